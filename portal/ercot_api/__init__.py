@@ -1,0 +1,1 @@
+"""ERCOT's own interfaces, so that clients written for them work unchanged."""

@@ -1,0 +1,1 @@
+"""Settlement charges and payments, each with the determinants that explain it."""
