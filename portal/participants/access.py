@@ -21,6 +21,7 @@ class Topic(models.TextChoices):
     REAL_TIME = "real-time", "Real-time market"
     CRR = "crr", "CRR auctions"
     PERFORMANCE = "performance", "Resource performance"
+    SETTLEMENT = "settlement", "Settlement"
 
 
 OVERSIGHT: dict[str, tuple[Topic, ...]] = {

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from fractions import Fraction
 
 import polars as pl
 
@@ -17,7 +16,7 @@ from settlements.formats.participants import check_codes
 from settlements.formats.sources import Source
 from settlements.formats.table import PLACE, read_table, refuse_rows
 from settlements.results import Table
-from settlements.rounding import cents
+from settlements.rounding import apportion, cents
 from settlements.rulebook import Rulebook
 
 LOAD = Layout(
@@ -139,10 +138,5 @@ def _shares(zone: str | None, revenue: Decimal, at_peak: pl.DataFrame) -> pl.Dat
 
 
 def allocate(total: int, weights: Sequence[Decimal]) -> list[int]:
-    """Whole parts that add up to `total`: the largest remainders take what is left over."""
-    whole = Fraction(sum(weights))
-    exact = [abs(total) * Fraction(weight) / whole for weight in weights]
-    parts = [int(each) for each in exact]
-    for n in sorted(range(len(parts)), key=lambda n: parts[n] - exact[n])[: abs(total) - sum(parts)]:
-        parts[n] += 1
-    return [part if total >= 0 else -part for part in parts]
+    places = max((-int(Decimal(weight).as_tuple().exponent) for weight in weights), default=0)
+    return apportion(total, [int(Decimal(weight).scaleb(places)) for weight in weights])

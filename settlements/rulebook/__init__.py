@@ -60,11 +60,17 @@ class Rules:
     rulebook: Rulebook
     day: date
     in_force: frozenset[str]
-    approved: tuple[tuple[str, float], ...] = ()
+    approved: tuple[tuple[str, Any], ...] = ()
     """Values that take the place of the rulebook's."""
 
+    @classmethod
+    def recorded(cls, record: Mapping[str, Any], day: date) -> "Rules":
+        """The rules that `record` wrote down, whatever the rulebook has come to say since."""
+        rulebook = Rulebook(record["rulebook"].split()[0])
+        return cls(rulebook, day, frozenset(record["revisions"]), tuple(record["parameters"].items()))
+
     def with_values(self, values: Mapping[str, float]) -> "Rules":
-        return replace(self, approved=tuple(values.items()))
+        return replace(self, approved=(*self.approved, *values.items()))
 
     def has(self, revision: str) -> bool:
         if revision not in revisions():

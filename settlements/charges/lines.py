@@ -1,0 +1,97 @@
+"""A settlement's lines: each has an amount, and every determinant that led to it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from settlements.arrays import Flags, Floats, Ints
+from settlements.charges.formulas import Rule, Term, calculate
+from settlements.clock import INSTANT
+from settlements.formats.canonical import FLOAT_DECIMALS
+from settlements.rounding import whole_cents
+from settlements.rulebook import Rules
+
+MONEY = pl.Decimal(38, 2)
+KEY = ("interval_start", "qse", "resource", "zone", "charge")
+NO_LINES = pl.DataFrame(
+    schema={"interval_start": INSTANT}
+    | dict.fromkeys(("qse", "resource", "charge"), pl.String())
+    | {"amount": MONEY}
+    | dict.fromkeys(("exempt", "missing", "zone", "settlement_point", "rule", "note"), pl.String())
+    | {"estimate": pl.Boolean()}
+)
+"""An exempt line's amount is zero. A line that lacks an input has no amount, and `missing` names it."""
+
+Reasons = Sequence[tuple[str, Flags]]
+
+
+def lines_of(
+    rule: Rule,
+    terms: Iterable[Term],
+    labels: pl.DataFrame,
+    given: Mapping[str, Floats],
+    rules: Rules,
+    exempt: Reasons = (),
+    missing: Reasons = (),
+    used: Mapping[str, Flags] | None = None,
+) -> pl.DataFrame:
+    """A line for each row of `labels`, which holds any of the columns of NO_LINES.
+
+    Of `exempt` and of `missing`, the first that applies is named. An input that is NaN is missing too, under
+    the name of its source. `used` marks, for listed terms, the values that are not padding. Terms that are
+    given and in no formula are shown all the same.
+    """
+    known = {term.name: term for term in terms}
+    values = {name: each.reshape(labels.height, -1) for name, each in given.items()}
+    values |= calculate(rule, given, rules)
+    dollars = values.pop(rule.charge)[:, 0]
+    lacking = [*missing, *((known[n].source, np.isnan(values[n]).any(axis=1)) for n in rule.inputs)]
+    is_exempt, exemption = _first(exempt, labels.height)
+    is_missing, gap = _first(lacking, labels.height, unless=is_exempt)
+    cents = whole_cents(np.where(is_exempt | is_missing, 0.0, dollars))
+    determinants = [
+        _lists(each, (used or {}).get(name))
+        if known[name].listed
+        else pl.Series(each[:, 0], nan_to_null=True)
+        for name, each in values.items()
+    ]
+    rows = labels.with_columns(
+        *(column.alias(known[name].column) for name, column in zip(values, determinants, strict=True)),
+        charge=pl.lit(rule.charge),
+        rule=pl.lit(rule.key),
+        exempt=exemption,
+        missing=gap,
+        amount=pl.when(gap.is_null()).then(money(cents)),
+    )
+    return gathered([rows])
+
+
+def gathered(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat([NO_LINES, *parts], how="diagonal")
+
+
+def money(cents: Ints) -> pl.Series:
+    return (pl.Series(cents).cast(MONEY) * Decimal("0.01")).cast(MONEY)
+
+
+def flattened(lines: pl.DataFrame) -> pl.DataFrame:
+    """As files hold them: a listed term is its values with spaces between."""
+    text = (pl.element().round(FLOAT_DECIMALS) + 0.0).cast(pl.Decimal(38, FLOAT_DECIMALS)).cast(pl.String)
+    short = text.str.strip_chars_end("0").str.strip_chars_end(".").fill_null("?")
+    return lines.with_columns(pl.col(pl.List(pl.Float64)).list.eval(short).list.join(" "))
+
+
+def _first(reasons: Reasons, count: int, unless: Flags | None = None) -> tuple[Flags, pl.Series]:
+    first = np.full(count, len(reasons), np.uint32)
+    for number, (_, applies) in reversed(list(enumerate(reasons))):
+        np.copyto(first, number, where=applies if unless is None else applies & ~unless)
+    return first < len(reasons), pl.Series([*(name for name, _ in reasons), None], dtype=pl.String)[first]
+
+
+def _lists(values: Floats, used: Flags | None) -> pl.Series:
+    counts = np.full(len(values), values.shape[1]) if used is None else used.sum(axis=1)
+    flat = pa.array(values.ravel() if used is None else values[used], from_pandas=True)
+    return pl.Series(pa.LargeListArray.from_arrays(np.r_[0, np.cumsum(counts)], flat))
