@@ -20,11 +20,14 @@ NO_BASE_POINTS = pl.DataFrame(
         "base_point": pl.Float64(),
         "hsl": pl.Float64(),
         "at_snapshot": pl.Boolean(),
+        "below_hdl": pl.Boolean(),
     }
 )
 
 
 _AT_SNAPSHOT = (pl.col("base_point") == pl.col("snapshot")).fill_null(False).alias("at_snapshot")
+BELOW_HDL = (pl.col("base_point") < pl.col("hdl")).alias("below_hdl")
+"""Null where no HDL was given."""
 
 
 def read_base_points(streams: Sequence[Stream], resources: pl.Series) -> pl.DataFrame:
@@ -42,6 +45,7 @@ def read_base_points(streams: Sequence[Stream], resources: pl.Series) -> pl.Data
                 "base_point",
                 "hsl",
                 _AT_SNAPSHOT,
+                BELOW_HDL.cast(pl.Int8).fill_null(-1),  # NumPy's booleans have no null.
                 pl.lit(number, pl.UInt32).alias(FILE),
                 PLACE[1],
             )
@@ -52,12 +56,16 @@ def read_base_points(streams: Sequence[Stream], resources: pl.Series) -> pl.Data
     columns = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
     order = np.lexsort((columns["time"], columns["resource"]))
     rows = pl.DataFrame({name: columns.pop(name)[order] for name in list(columns)})
-    rows = rows.with_columns(pl.col("time").cast(INSTANT), names.cast(pl.Categorical)[rows["resource"]])
+    rows = rows.with_columns(
+        pl.col("time").cast(INSTANT),
+        names.cast(pl.Categorical)[rows["resource"]],
+        pl.when(pl.col("below_hdl") >= 0).then(pl.col("below_hdl") > 0),
+    )
     same = (pl.col("time") == pl.col("time").shift()) & (pl.col("resource") == pl.col("resource").shift())
     repeated = rows.select(same.fill_null(False)).to_series()
     if repeated.any():
         twins = rows.filter(repeated | repeated.shift(-1, fill_value=False)).rename(
-            {"at_snapshot": "snapshot"}
+            {"at_snapshot": "snapshot", "below_hdl": "hdl"}
         )
         files = pl.Series(FILE, [stream.name for stream in streams])[twins[FILE]]
         without_repeats(twins.with_columns(files), BASE_POINTS)

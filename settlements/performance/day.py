@@ -45,7 +45,7 @@ class Day:
             lambda droop, dead_band: frequency_response(self.hz, droop, dead_band, 1.0)
         )
         self.means = {name: np.full(self.shape, np.nan) for name in MEANS}
-        self.gap, self.any_status = np.zeros(self.shape, np.uint8), np.zeros(self.shape, np.uint8)
+        self.gap, self.any_status = np.zeros(self.shape, np.uint8), np.zeros(self.shape, np.uint16)
         self.released, self.known = np.zeros(self.shape, np.uint8), np.zeros(self.shape, np.uint8)
         """Counts of instants."""
         self.regulation_steps: dict[str, NDArray[np.float32]] = {}
@@ -56,6 +56,10 @@ class Day:
         self.ramps: Ramps | None = ramps
         """Dropped to save memory once later days begin, and read again if it is needed after all."""
         self.means["abp"] = self._abp
+
+    def ramp_means(self) -> Floats:
+        """ABP as it would be if every Resource were released throughout."""
+        return (self.ramps or self._read_runs()[0]).by_interval(self.shape)[0]
 
     def instants(self, intervals: slice | Ints) -> Ints:
         """Intervals by their 75 instants, in microseconds."""
@@ -92,7 +96,7 @@ class Day:
             every, some = np.bitwise_and.reduce(status, axis=1), np.bitwise_or.reduce(status, axis=1)
         instructed = values["regulation_mw"]
         if instructed.min() or instructed.max():
-            some = some | (np.abs(instructed) > 0).any(axis=1) * np.uint8(bits.REGULATING)
+            some = some | (np.abs(instructed) > 0).any(axis=1) * np.uint16(bits.REGULATING)
         if self.fleet.table(REGULATION_SERVICE) is not None:
             self._count_steps(place, span, instructed)
         for name, total in sums.items():
@@ -238,4 +242,4 @@ def _capacity(member: dict[str, Any], values: Rows) -> Floats:
 
 
 def _at(column: NDArray[Any], row: Ints) -> NDArray[Any]:
-    return np.asarray(np.append(column, np.uint8(0) if column.dtype == np.uint8 else np.nan)[row])
+    return np.asarray(np.append(column, np.uint16(0) if column.dtype == np.uint16 else np.nan)[row])

@@ -111,7 +111,7 @@ def _portfolio(day: Day, entities: Entities, member: NDArray[np.bool_], qse: str
         "ansd": day.mean(day.held(load, "non_spin_deployed")),
         "net_purchase": net_purchase,
         "gap": columns["gap"].min(axis=0, where=member | unseen, initial=NO_GAP),
-        "status": np.bitwise_or.reduce(columns["status"] * member, axis=0) & ~np.uint8(bits.DYNAMIC),
+        "status": np.bitwise_or.reduce(columns["status"] * member, axis=0) & ~np.uint16(bits.DYNAMIC),
         "released": member.any(axis=0) & columns["released"].all(axis=0, where=member),
         "curtailed": np.zeros(count, np.bool_),
         "off_snapshot": np.ones(count, np.bool_),

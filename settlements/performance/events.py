@@ -35,8 +35,16 @@ _FOR_ITS_SPAN = {
 UNREVIEWED = ", not yet reviewed"
 CLAIMED_BY_A_QSE = tuple(_FOR_ITS_SPAN[kind] for kind in ("derate", "startup-failure", "recalculation"))
 """These reasons never stand in for missing telemetry."""
-_OF_A_RESOURCE = ("derate", "startup-failure", "testing", "recalculation", *_DEPLOYMENTS)
-_OF_A_QSE = ("emergency-base-points", "links-down")
+_SETTLED_BY_RESOURCE = (
+    *("beyond-parameters", "do-not-exceed", "unannounced-test", "retest", "quick-start"),
+    *("held-base-point", "manual-override"),
+)
+_OF_A_RESOURCE = (
+    *("derate", "startup-failure", "testing", "recalculation", "non-spin-deployment"),
+    *_SETTLED_BY_RESOURCE,
+)
+_OF_A_QSE = ("emergency-base-points", "links-down", "cfc", "cfc-retest")
+_WITH_AN_END = (*_FOR_ITS_SPAN, *_SETTLED_BY_RESOURCE, "eea", "failed-sced", "cfc", "cfc-retest")
 
 Event = Mapping[str, Any]
 Exclusion = tuple[str, str, datetime, datetime]
@@ -52,7 +60,12 @@ def checked_events(events: pl.DataFrame, resources: pl.DataFrame) -> pl.DataFram
         (~resource.is_in(names.implode()), "resource", "{resource} is not in resources"),
         (kind.is_in(_OF_A_RESOURCE) & resource.is_null(), "resource", "{kind} needs a Resource"),
         (kind.is_in(_OF_A_QSE) & resource.is_null() & pl.col("qse").is_null(), "qse", "{kind} needs a QSE"),
-        (kind.is_in([*_FOR_ITS_SPAN, "eea"]) & pl.col("end").is_null(), "end", "{kind} needs an end"),
+        (kind.is_in(_WITH_AN_END) & pl.col("end").is_null(), "end", "{kind} needs an end"),
+        (
+            kind.is_in(list(_DEPLOYMENTS)) & resource.is_null() & pl.col("end").is_null(),
+            "end",
+            "{kind} needs an end, or a Resource",
+        ),
     ):
         refuse_rows(events.filter(broken), column, cause)
     return events.with_columns(pl.col("withdrawn").is_in(YES).fill_null(False))

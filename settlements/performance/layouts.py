@@ -9,6 +9,9 @@ YES = ["true", "Y", "yes", "1"]
 EVENT_KINDS = (
     *("forced-outage", "emergency-base-points", "derate", "startup-failure", "testing", "abnormal", "eea"),
     *("rrs-deployment", "ecrs-deployment", "non-spin-deployment", "links-down", "recalculation"),
+    # These bear on settlement alone.
+    *("beyond-parameters", "do-not-exceed", "unannounced-test", "retest", "quick-start"),
+    *("held-base-point", "manual-override", "failed-sced", "cfc", "cfc-retest"),
 )
 
 
@@ -49,7 +52,7 @@ TURBINES = Layout(
 )
 BASE_POINTS = Layout(
     "base_points",
-    (_TIME, _RESOURCE, *_numbers("base_point", "hsl"), *_numbers("snapshot", optional=True)),
+    (_TIME, _RESOURCE, *_numbers("base_point", "hsl"), *_numbers("snapshot", "hdl", optional=True)),
     key=("time", "resource"),
 )
 TELEMETRY = Layout(
@@ -106,6 +109,7 @@ def _disclosure(time: Field) -> Layout:
             Field("resource_type", optional=True),
             Field("mw", "number", aliases=("Telemetered Net Output",), blank=True),
             *_numbers("base_point", "hsl", "lsl"),
+            *_numbers("hdl", optional=True),
             Field("status", aliases=("Telemetered Resource Status",), choices=statuses.ALL),
         ),
         key=("time", "resource"),

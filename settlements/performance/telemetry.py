@@ -29,6 +29,7 @@ Rows = dict[str, NDArray[Any]]
 """Columns. `time` is in microseconds, `resource` is a place in the list of names, and `status` is bits."""
 
 RELEASED, CONTROLLABLE, ONL, ON_TEST, STARTING, DYNAMIC, REGULATING, KNOWN = (1 << n for n in range(8))
+HELD, OUTL = 1 << 8, 1 << 9
 _MEANINGS = {
     RELEASED: statuses.RELEASED_TO_SCED,
     CONTROLLABLE: ("ONRGL", "ONRRCLR", "ONCLR"),
@@ -37,6 +38,8 @@ _MEANINGS = {
     STARTING: ("STARTUP",),
     DYNAMIC: statuses.DYNAMICALLY_SCHEDULED,
     REGULATING: (*statuses.REGULATING, "ONRGL"),
+    HELD: (*statuses.HELD_AT_OUTPUT, *statuses.FAST_RESPONSE),
+    OUTL: ("OUTL",),
 }
 _BITS = {each: KNOWN + sum(bit for bit, among in _MEANINGS.items() if each in among) for each in statuses.ALL}
 _NUMBERS = ("mw", "regulation_mw", "hsl", "lsl")
@@ -130,7 +133,7 @@ def as_rows(frame: pl.DataFrame, places: dict[str, int]) -> Rows:
     coded = frame.select(
         pl.col("time").dt.epoch("us"),
         pl.col("resource").replace_strict(places, return_dtype=pl.Int32),
-        pl.col("status").replace_strict(_BITS, return_dtype=pl.UInt8),
+        pl.col("status").replace_strict(_BITS, return_dtype=pl.UInt16),
         *given,
     )
     return {column.name: column.to_numpy() for column in coded}
@@ -167,7 +170,7 @@ def _plain_rows(batch: pa.RecordBatch, feed: Feed, places: dict[str, int]) -> Ro
     codes = np.array(
         [places.get(name, -1) if feed.only is None or name in feed.only else -1 for name in written], np.int32
     )
-    bits = np.array([_BITS.get(name, 0) for name in status.dictionary.to_pylist()], np.uint8)
+    bits = np.array([_BITS.get(name, 0) for name in status.dictionary.to_pylist()], np.uint16)
     if not bits.all() or (feed.only is None and (codes < 0).any()):
         return None
     micros = time.cast(pa.timestamp("us", "UTC"), safe=False).view(pa.int64()).to_numpy()

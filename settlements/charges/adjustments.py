@@ -1,0 +1,36 @@
+"""Amounts that staff have set, as after a granted dispute."""
+
+import polars as pl
+
+from settlements.charges.formulas import Term
+from settlements.charges.lines import KEY, MONEY, gathered
+
+TERMS = (Term("CALCULATED", "$", "The formula's amount, where staff have set another", "adjustments"),)
+SET_BY_STAFF = "Set by staff: "
+
+
+def adjusted(lines: pl.DataFrame, adjustments: pl.DataFrame | None, charges: tuple[str, ...]) -> pl.DataFrame:
+    """Of `charges`. An adjustment stands even without a line to adjust. One without an amount is withdrawn."""
+    if adjustments is None:
+        return lines
+    standing = adjustments.filter(pl.col("charge").is_in(charges)).drop_nulls("amount")
+    if standing.is_empty():
+        return lines
+    is_set = pl.col("set").is_not_null()
+    return (
+        gathered([lines])
+        .join(
+            standing.select(*KEY, "reason", set=pl.col("amount").cast(MONEY)),
+            on=KEY,
+            how="full",
+            coalesce=True,
+            nulls_equal=True,
+        )
+        .with_columns(
+            pl.when(~is_set).then(pl.col("exempt", "missing")).name.keep(),
+            calculated=pl.when(is_set).then(pl.col("amount").cast(pl.Float64)),
+            amount=pl.coalesce("set", "amount"),
+            note=pl.when(is_set).then(pl.concat_str(SET_BY_STAFF + pl.col("reason"), "note", separator=" ", ignore_nulls=True)).otherwise("note"),
+        )
+        .drop("set", "reason")
+    )

@@ -1,0 +1,93 @@
+"""Passes deviation charges and emergency payments on to load, by Load Ratio Share (6.6.2.2)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from settlements.charges.day import SettlementDay
+from settlements.charges.formulas import Rule, Term, calculate, formulas
+from settlements.charges.layouts import ALLOCATIONS, LOAD, MARKET_TOTALS
+from settlements.charges.lines import lines_of
+from settlements.rounding import apportion, whole_cents
+
+_MICRO = 1_000_000
+TERMS = (
+    Term("TOTAL", "$", "The market's total of what is allocated", "market total, which awaits other input"),
+    Term("RTAML", "MWh", "The QSE's Adjusted Metered Load", "load"),
+    Term("RTAMLTOT", "MWh", "The market's Adjusted Metered Load", "market load, which awaits other input"),
+    Term("LRS", "", "Load Ratio Share"),
+    Term("ROUNDING", "$", "The cent, if any, that makes all shares add up to the total", "market total"),
+)
+_TITLES = {
+    "BPDAMT": ("Base Point Deviation, paid to load", "6.6.5.4", "January 2012"),
+    "SPDAMT": ("Set Point Deviation, paid to load", "6.6.5.7", "RTCB"),
+    "EMREAMT": ("Emergency energy, charged to load", "6.6.9.2", "January 2012"),
+}
+RULE_FOR = {
+    charge: Rule(
+        f"allocation/{charge}",
+        *_TITLES[charge],
+        formulas("LRS = max(0, RTAML) / RTAMLTOT", f"{allocated} = -1 * TOTAL * LRS + ROUNDING"),
+    )
+    for charge, allocated in ALLOCATIONS.items()
+}
+RULES = tuple(RULE_FOR.values())
+
+
+def allocation_lines(day: SettlementDay, charged: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """An interval whose total is zero has no lines, and needs no load."""
+    loads, published = _loads(day), day.today(MARKET_TOTALS)
+    for charge, rule in RULE_FOR.items():
+        if published is None:
+            amount = pl.col("amount")
+            totals = (
+                charged.filter(charge=charge)
+                .group_by("interval_start")
+                .agg(pl.any("estimate"), total=pl.when(~amount.has_nulls()).then(amount.sum().cast(pl.Float64)))
+            )
+            rows = loads.join(totals.filter(pl.col("total").ne_missing(0)), on="interval_start")
+        else:
+            rows = loads.drop("rtamltot").join(published.filter(charge=rule.charge), on="interval_start")
+        # A QSE without load has no share, whatever else is missing.
+        rows = rows.filter((pl.col("rtaml") > 0).fill_null(True)).sort("interval_start", "qse")
+        if rows.is_empty():
+            continue
+        given = {name.upper(): rows[name].to_numpy() for name in ("rtaml", "total", "rtamltot")}
+        if published is None:
+            unrounded = calculate(rule, given | {"ROUNDING": np.zeros(rows.height)}, day.rules)[rule.charge]
+            given["ROUNDING"] = (_shares(rows) - whole_cents(np.nan_to_num(unrounded[:, 0]))) / 100
+        else:
+            given["ROUNDING"] = rows["rounding"].to_numpy()
+        labels = rows.select("interval_start", "qse", pl.col("^estimate$"))
+        yield lines_of(rule, TERMS, labels, given, day.rules, missing=[("load", np.isnan(given["RTAML"]))])
+
+
+def _loads(day: SettlementDay) -> pl.DataFrame:
+    """Each QSE's in each interval. It is null where a point that the QSE has that day lacks a row."""
+    starts, rows = day.averages.starts.to_frame(), day.today(LOAD)
+    if rows is None or rows.is_empty():
+        everyone = day.units.select("qse").unique().join(starts, how="cross")
+        return everyone.with_columns(rtaml=pl.lit(None, pl.Float64), rtamltot=pl.lit(None, pl.Float64))
+    points = pl.col("settlement_point").n_unique()
+    sums = rows.group_by("qse", "interval_start").agg((pl.col("mwh") * _MICRO).round().sum(), given=points)
+    due = rows.group_by("qse").agg(due=points).join(starts, how="cross")
+    micro = pl.when(pl.col("given") == pl.col("due")).then("mwh")
+    total = pl.when(~micro.has_nulls()).then(micro.clip(lower_bound=0).sum()).over("interval_start")
+    loads = due.join(sums, on=["qse", "interval_start"], how="left")
+    # With no load anywhere there is nobody to allocate to, which is a gap as well.
+    micro = pl.when(total.ne_missing(0) | pl.lit(MARKET_TOTALS.title in day.tables)).then(micro)
+    return loads.select("qse", "interval_start", rtaml=micro / _MICRO, rtamltot=total / _MICRO)
+
+
+def _shares(rows: pl.DataFrame) -> list[int]:
+    """Each row's whole cents, or 0 if they cannot be known."""
+    known = pl.col("total").is_not_null() & pl.col("rtamltot").is_not_null() & pl.col("rtaml").is_not_null()
+    intervals = rows.group_by("interval_start", maintain_order=True).agg(
+        known.all(), (pl.first("total") * -100).round().cast(pl.Int64).alias("cents"), (pl.col("rtaml") * _MICRO).round().cast(pl.Int64)
+    )
+    return [
+        share
+        for _, is_known, cents, weights in intervals.iter_rows()
+        for share in (apportion(cents, weights) if is_known else [0] * len(weights))
+    ]

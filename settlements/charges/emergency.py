@@ -1,0 +1,148 @@
+"""The payment for emergency energy, in the intervals of recorded events (6.6.9)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from settlements.arrays import Flags, Floats, Ints
+from settlements.charges import emergency_rules as cases
+from settlements.charges.day import SettlementDay
+from settlements.charges.emergency_rules import CFC, QUICK_START, RULE_FOR, TERMS, TEST, Case
+from settlements.charges.formulas import calculate
+from settlements.charges.layouts import OFFER_CAPS, OFFERS
+from settlements.charges.lines import lines_of
+from settlements.charges.offers import InForce, Row, average_price, price_at
+from settlements.charges.sced_intervals import SECONDS
+
+RETEST = "retest requested by the QSE"
+_BY_Y = ("EBP", "TLMP", "OFFERPR", "EBPPR")
+
+
+def emergency_lines(day: SettlementDay) -> Iterator[pl.DataFrame]:
+    today = day.rules.has("RTCB")
+    free = np.broadcast_to(day.averages.of_kind("GEN", "IRR", *["ESR"] * today), day.shape).copy()
+    payments = _Payments(day)
+    for case, considered, refusal in _considered(day):
+        taken = free & considered
+        free &= ~taken
+        for is_storage in (False, True):
+            unit, interval = np.nonzero(taken & (day.averages.of_kind("ESR") == is_storage))
+            version = cases.OF_STORAGE if is_storage else cases.VERSIONS[today]
+            yield from payments.lines(case, version, unit, interval, refusal)
+
+
+def _considered(day: SettlementDay) -> Iterator[tuple[Case, Flags, str | None]]:
+    """In order of precedence, with the reason if it is to be paid nothing."""
+    has_cfc, sced = day.rules.has("NPRR646") or day.rules.has("RTCB"), day.averages.sced
+    for case in cases.CASES:
+        considered = day.during(*case.events)
+        if case is QUICK_START and considered.any():
+            above = sced.base_point > day.units["minimum_mw"].to_numpy()[:, None, None]
+            considered &= (~(sced.base_point <= 0) & ~above).any(axis=2)
+        if case is not CFC or has_cfc:
+            yield case, considered, None
+    yield QUICK_START, day.during("quick-start"), "no Base Point within the minimum rating"
+    yield TEST, day.during("retest"), RETEST
+    if has_cfc:
+        yield CFC, day.during("cfc-retest"), RETEST
+
+
+class _Payments:
+    def __init__(self, day: SettlementDay) -> None:
+        self.day, self.averages = day, day.averages
+        self._looked_up: tuple[InForce, InForce] | None = None
+
+    def lines(self, case: Case, version: str, unit: Ints, interval: Ints, refusal: str | None) -> Iterator[pl.DataFrame]:
+        if not len(unit):
+            return
+        at = unit, interval
+        given, begins, used = self._instructions(case, unit, interval)
+        given |= self._metered(version, unit, interval) | {"RTSPP": self.day.price[at]}
+        given["BP"] = np.zeros(len(unit)) if case.from_zero else self._earlier_base_points(case, refusal)[at]
+        priced, on_curve = self._priced(case, version, unit, begins, given)
+        given |= priced
+        missing = [(name, gaps[at]) for name, gaps in self.day.price_gaps() + self.averages.gaps() * (case is CFC)]
+        if case is QUICK_START:
+            missing.append(("minimum rating", self.day.units["minimum_mw"].is_null().to_numpy()[unit]))
+        has_offer = on_curve.any(axis=1) | (case is not TEST)
+        for offered in np.unique(has_offer).tolist():
+            rule, chosen = RULE_FOR[case, version, offered], has_offer == offered
+            own = {name: given[name][chosen] for name in (*rule.inputs, "CURVEMW", "CURVEPR")}
+            exempt = _refusals(calculate(rule, own, self.day.rules), refusal)
+            padding = dict.fromkeys(_BY_Y, used[chosen]) | dict.fromkeys(("CURVEMW", "CURVEPR"), on_curve[chosen])
+            labels = self.day.labels(unit[chosen], interval[chosen])
+            gaps = [(name, flags[chosen]) for name, flags in missing]
+            yield lines_of(rule, TERMS, labels, own, self.day.rules, exempt, gaps, padding)
+
+    def _instructions(self, case: Case, unit: Ints, interval: Ints) -> tuple[dict[str, Floats], Floats, Flags]:
+        """The determinants of each y, when each begins, and which there are."""
+        at, sced = (unit, interval), self.averages.sced
+        if case is not CFC:
+            return {"EBP": sced.base_point[at], "TLMP": sced.tlmp[at]}, sced.begins[at], sced.used[at]
+        output = self.averages.means["atg"][at]
+        given = {"AVGTG5M": output, "EBP": output, "AVGBP5M": self.averages.means["abp"][at]}
+        given |= {"AVGHZ5M": self.averages.hz[interval], "TLMP": np.full(output.shape, SECONDS / 3)}
+        return given, (interval[:, None] + np.arange(3) / 3) * SECONDS, np.ones(output.shape, np.bool_)
+
+    def _metered(self, version: str, unit: Ints, interval: Ints) -> dict[str, Floats]:
+        net, charging, services = (self.day.metered(n)[unit, interval] for n in ("mwh", "charging_mwh", "as_net"))
+        return {
+            "RTMG": np.maximum(net, 0) if version == cases.OF_STORAGE else net,
+            "RTCL": np.where(np.isnan(charging), np.minimum(net, 0), -np.abs(charging)),
+            "ASNET": np.nan_to_num(services),
+        }
+
+    def _earlier_base_points(self, case: Case, refusal: str | None) -> Floats:
+        """Events that follow each other without a break are one. In a shared interval, the earlier counts."""
+        earlier, seen = np.full(self.day.shape, np.nan), np.zeros(self.day.shape, np.bool_)
+        unbroken: dict[int, tuple[float, float]] = {}
+        for span in self.day.events(*(("retest",) if refusal else case.events)):
+            for unit in span.units:
+                since, until = unbroken.get(unit, (span.start, span.start))
+                since, until = (since, max(until, span.end)) if span.start <= until else (span.start, span.end)
+                unbroken[unit], at = (since, until), (unit, span.intervals)
+                earlier[at] = np.where(seen[at], earlier[at], self.averages.sced.last_before(unit, since))
+                seen[at] = True
+        return earlier
+
+    def _priced(
+        self, case: Case, version: str, unit: Ints, begins: Floats, given: dict[str, Floats]
+    ) -> tuple[dict[str, Floats], Flags]:
+        """The offer's determinants, and which places of CURVEMW hold a point."""
+        if self._looked_up is None:
+            self._looked_up = InForce(self.day.spans_of(OFFERS)), InForce(self.day.spans_of(OFFER_CAPS))
+        (offers, caps), averaged = self._looked_up, self.day.rules.has("AVERAGE_OFFER_PRICE")
+        prices, moc, start_om = np.where(given["TLMP"] > 0, np.nan, 0.0), np.full(len(unit), np.nan), np.zeros(len(unit))
+        shown: dict[int, Row] = {}
+        for line, n in enumerate(unit.tolist()):
+            if cap := caps.at(n, begins[line, 0], self.day.names_at(n, begins[line, 0])):
+                moc[line], start_om[line] = cap["moc"], 0.0 if case is QUICK_START else cap["start_om"] or 0.0
+            ceiling = moc[line] - start_om[line] if cap and cases.is_capped(case, version) else np.inf
+            for y in np.flatnonzero((given["TLMP"][line] > 0) & ~np.isnan(given["EBP"][line])):
+                if offer := offers.at(n, begins[line, y], self.day.names_at(n, begins[line, y])):
+                    shown.setdefault(line, offer)
+                    mw, before = given["EBP"][line, y], given["BP"][line]
+                    is_average = averaged and not np.isnan(before)
+                    prices[line, y] = average_price(offer, before, mw, ceiling) if is_average else price_at(offer, mw)
+        points = np.full((2, len(unit), max((len(each["mw"]) for each in shown.values()), default=1)), np.nan)
+        for line, offer in shown.items():
+            points[:, line, : len(offer["mw"])] = offer["mw"], offer["price"]
+        priced = {"OFFERPR": prices, "MOC": moc, "STARTOM": start_om, "CURVEMW": points[0], "CURVEPR": points[1]}
+        return priced, ~np.isnan(points[0])
+
+
+def _refusals(values: dict[str, Floats], refusal: str | None) -> list[tuple[str, Flags]]:
+    """Where nothing is due whatever the offer and the meter say, neither is needed."""
+    first = {name: each[:, 0] for name, each in values.items()}
+    if refusal:
+        return [(refusal, np.ones(len(first["BP"]), np.bool_))]
+    reasons = []
+    if "CORRECTION" in first:
+        reasons.append(("did not move to correct frequency", first["CORRECTION"].round(6) <= 0))
+    nothing_more = (first["AEBP"] - np.maximum(first["BP"], 0 if "AEBPLOAD" in first else -np.inf) / 4).round(6) <= 0
+    if "AEBPLOAD" in first:
+        nothing_more &= (first["AEBPLOAD"] - np.minimum(first["BP"], 0) / 4).round(6) >= 0
+    if "ASNET" in first:
+        nothing_more &= first["ASNET"] >= 0
+    return [*reasons, ("no energy beyond the earlier Base Point", nothing_more)]

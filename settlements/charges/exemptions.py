@@ -1,0 +1,121 @@
+"""The intervals in which no deviation is charged: 6.6.5.1 and 6.6.5.3, and since RTC+B 6.6.5.6."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from settlements.arrays import Flags, Floats, Ints
+from settlements.charges.day import SettlementDay, Span
+from settlements.charges.sced_intervals import SECONDS
+from settlements.performance import telemetry as bits
+from settlements.performance.ramp import NOMINAL_HZ
+
+NOT_FLAGGED = "IRR not flagged in every SCED interval"
+_QUICK_START_SECONDS = 600
+
+
+class Exemptions:
+    def __init__(self, day: SettlementDay) -> None:
+        self.day, self.averages, self.rules = day, day.averages, day.rules
+        self.today = self.rules.has("RTCB")
+
+    def of(self, kind: str, members: Ints, values: Mapping[str, Floats]) -> list[tuple[str, Flags]]:
+        """For a line of each unit and interval, in the order in which they are named.
+
+        `members` holds, for each unit, all that are settled together with it. `values` are the determinants.
+        """
+
+        def of_any(flags: Flags) -> Flags:
+            return np.asarray(np.broadcast_to(flags, self.day.shape)[members].any(axis=1).ravel())
+
+        return list(self._reasons(kind, of_any, {name: each[:, 0] for name, each in values.items()}))
+
+    def lacks_flag(self, members: Ints) -> Flags:
+        """Whether an IRR was flagged cannot be told without its HDL."""
+        unknown = self.averages.sced.lacks("below_hdl")[members].any(axis=1)
+        return np.asarray((unknown & ~self._flagged[members].any(axis=1)).ravel())
+
+    def _reasons(
+        self, kind: str, of_any: Callable[[Flags], Flags], values: Mapping[str, Floats]
+    ) -> Iterator[tuple[str, Flags]]:
+        day, rules, sced, status = self.day, self.rules, self.averages.sced, self.averages.status
+        is_irr, everywhere = kind in ("IRR", "GROUP"), np.ones((1, 1), np.bool_)
+        five_minute = rules.has("NPRR377") or self.today
+        desired = values["AASP" if self.today else "AABP"]
+        if kind == "ESR" and not self.today:
+            yield "storage has no charge before RTC+B", of_any(everywhere)
+        if kind == "CLR" and not (rules.has("CLR_DEVIATION") or self.today):
+            yield "loads have no charge yet", of_any(everywhere)
+        yield "RMR Unit", of_any(day.marked("rmr"))
+        yield "instructions beyond Resource Parameters", of_any(day.during("beyond-parameters"))
+        if self.today or (rules.has("NPRR646") and kind != "CLR"):
+            yield "Constant Frequency Control", of_any(day.during("cfc", "cfc-retest"))
+        if kind == "CLR":
+            yield "OUTL", of_any(status & bits.OUTL > 0)
+            yield "not available for control", of_any(~self.averages.always_released)
+            yield "Base Point equals the consumption snapshot", of_any(sced.always("at_snapshot"))
+            if not self.today:
+                yield "not dispatched by SCED", of_any((sced.count == 0) & (status > 0))
+        else:
+            if five_minute:
+                yield "ONTEST", of_any(status & bits.ON_TEST > 0)
+            if kind != "ESR":
+                yield from ((name, of_any(flags)) for name, flags in self._of_generators)
+            if five_minute:
+                yield f"{'AASP' if self.today else 'AABP'} below LSL", (desired - values["AVGLSL"]).round(6) < 0
+        if self.today or kind == "GEN":
+            surplus = values["TWTG"] - desired / 4 if kind != "CLR" else desired / 4 - values["ATPC"]
+            yield from self._of_the_system(of_any, surplus.round(6), values)
+        if is_irr:
+            yield NOT_FLAGGED, ~of_any(self._flagged | sced.lacks("below_hdl") | self._unknown_base_points)
+
+    @cached_property
+    def _of_generators(self) -> list[tuple[str, Flags]]:
+        day, rules, status = self.day, self.rules, self.averages.status
+        reasons = [("QSGR's start", self._quick_starts())]
+        if rules.has("NPRR377") or rules.has("NPRR348") or self.today:
+            reasons.append(("STARTUP", status & bits.STARTING > 0))
+        if not self.today:
+            reasons.append(("Dynamically Scheduled Resource", status & bits.DYNAMIC > 0))
+        if day.marked("qf").any():
+            reasons.append(("Qualifying Facility without an offer", day.marked("qf") & ~day.has_offer()))
+        return reasons
+
+    def _of_the_system(
+        self, of_any: Callable[[Flags], Flags], surplus: Floats, values: Mapping[str, Floats]
+    ) -> Iterator[tuple[str, Flags]]:
+        """Before RTC+B these are in 6.6.5.1, which covers neither IRRs nor loads."""
+        limit = self.rules.value("HELPING_HZ")
+        low, high = ((sign * (values[n] - NOMINAL_HZ)).round(6) > limit for n, sign in (("HZLOW", -1), ("HZHIGH", 1)))
+        yield "RRS deployed", of_any(self.day.during("rrs-deployment"))
+        if self.today:
+            yield "ECRS deployed", of_any(self.day.during("ecrs-deployment"))
+            yield "Emergency Base Points", of_any(self.day.during("emergency-base-points"))
+            yield "frequency was off in both directions", low & high
+        yield "helped correct frequency", (low & (surplus > 0)) | (high & (surplus < 0))
+        if not (self.rules.has("NPRR377") or self.today):
+            yield "SCED interval under four minutes", of_any(self.averages.sced.has_short())
+
+    def _quick_starts(self) -> Flags:
+        """6.6.5.3(d): any part of the first ten minutes, or from NPRR377 the next interval to begin."""
+        exempt = np.zeros(self.day.shape, np.bool_)
+        for span in self.day.events("quick-start"):
+            if self.rules.has("NPRR377") or self.today:
+                starting = Span((), span.start + SECONDS, span.start + SECONDS)
+            else:
+                starting = Span((), span.start, span.start + _QUICK_START_SECONDS)
+            exempt[list(span.units), starting.intervals] = True
+        return exempt
+
+    @cached_property
+    def _flagged(self) -> Flags:
+        flagged = self.averages.sced.always("below_hdl")
+        for span in self.day.events("do-not-exceed") if self.today else ():
+            whole = slice(int(max(-(-span.start // SECONDS), 0)), int(max(span.end // SECONDS, 0)))
+            flagged[list(span.units), whole] = True
+        return flagged
+
+    @property
+    def _unknown_base_points(self) -> Flags:
+        return np.asarray((self.averages.sced.count == 0) & ~self.averages.sced.off_line)

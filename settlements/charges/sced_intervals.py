@@ -1,0 +1,102 @@
+"""The SCED intervals y that overlap each Settlement Interval."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from settlements.arrays import Flags, Floats, Ints
+from settlements.clock import Period
+
+SECONDS = 900
+_SHORT_SECONDS = 240
+_MICROS = 1_000_000
+
+
+class ScedIntervals:
+    """Arrays are units by Settlement Intervals by y. Beyond an interval's last y, TLMP is 0."""
+
+    def __init__(self, base_points: pl.DataFrame, period: Period, off_line: Flags) -> None:
+        """`off_line` marks units by intervals in which nothing was expected, whatever Base Point came last."""
+        self.off_line = off_line
+        count, intervals = off_line.shape
+        # One row more than there are runs, for a unit that has none to point at.
+        none = pl.DataFrame({"base_point": np.nan, "below_hdl": False, "at_snapshot": False})
+        self._runs, self._resources = pl.concat([base_points.select(none.columns), none]), base_points["resource"]
+        unit = base_points["unit"].to_numpy().astype(np.int64)
+        micros = base_points["time"].dt.epoch("us").to_numpy() - int(period.start.timestamp()) * _MICROS
+        self._received = np.r_[micros / _MICROS, 0.0]
+        self._edges = np.searchsorted(unit, np.arange(count + 1))
+        self._until = np.r_[self._received[1:], np.inf]
+        self._until[self._edges[1:] - 1] = np.inf
+
+        def received_before(first_late: Ints) -> Ints:
+            """For each unit and each edge of an interval, one past its last run that came before."""
+            cells = unit * (intervals + 2) + np.clip(first_late, 0, intervals + 1)
+            counts = np.bincount(cells, minlength=count * (intervals + 2)).reshape(count, -1)
+            return np.asarray(self._edges[:-1, None] + counts.cumsum(axis=1)[:, :-1])
+
+        length = SECONDS * _MICROS
+        first = np.maximum(received_before(-(-micros // length))[:, :-1] - 1, self._edges[:-1, None])
+        self.count = received_before(micros // length + 1)[:, 1:] - first
+        y = np.arange(max(self.count.max(initial=0), 1))
+        self.used = y < np.maximum(self.count, 1)[..., None]
+        self._run = np.where(y < self.count[..., None], first[..., None] + y, len(unit))
+
+    @cached_property
+    def begins(self) -> Floats:
+        """Seconds from the start of the day, and no earlier than the Settlement Interval."""
+        return np.asarray(np.maximum(self._received[self._run], self._starts))
+
+    @cached_property
+    def tlmp(self) -> Floats:
+        return np.asarray(np.where(self.used, np.minimum(self._until[self._run], self._starts + SECONDS) - self.begins, 0.0))
+
+    @cached_property
+    def base_point(self) -> Floats:
+        return self._expected(self._column("base_point")[self._run])
+
+    @cached_property
+    def previous_base_point(self) -> Floats:
+        """A unit's first run stands in for the one before it."""
+        values = self._column("base_point")
+        earlier = np.roll(values, 1)
+        earlier[self._edges] = values[self._edges]
+        return self._expected(earlier[self._run])
+
+    def last_before(self, unit: int, second: float) -> float:
+        """NaN if no Base Point came before."""
+        run = self._last_before(unit, second)
+        return np.nan if run is None else float(self._runs["base_point"][run])
+
+    def dispatched_at(self, unit: int, second: float) -> str | None:
+        """Which of a train's configurations was."""
+        run = self._last_before(unit, second + 1 / _MICROS)
+        return None if run is None else str(self._resources[run])
+
+    def has_short(self) -> Flags:
+        return np.asarray((np.round(self._until - self._received, 6) < _SHORT_SECONDS)[self._run].any(axis=2))
+
+    def always(self, flag: str) -> Flags:
+        is_set = self._runs[flag].fill_null(False).to_numpy()
+        return np.asarray((is_set[self._run] | ~self.used).all(axis=2))
+
+    def lacks(self, flag: str) -> Flags:
+        return np.asarray(self._runs[flag].is_null().to_numpy()[self._run].any(axis=2))
+
+    @property
+    def _starts(self) -> Floats:
+        return np.arange(self.off_line.shape[1], dtype=np.float64)[:, None] * SECONDS
+
+    def _last_before(self, unit: int, second: float) -> int | None:
+        first, beyond = self._edges[unit : unit + 2]
+        earlier = int(np.searchsorted(self._received[first:beyond], second))
+        return int(first) + earlier - 1 if earlier else None
+
+    def _column(self, name: str) -> NDArray[Any]:
+        return self._runs[name].to_numpy()
+
+    def _expected(self, base_points: Floats) -> Floats:
+        return np.where(self.used & ~self.off_line[..., None], base_points, 0.0)
