@@ -5,20 +5,27 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from settlements.charges.day import SettlementDay
+from settlements.charges.day import Tables, rows_on
 from settlements.charges.formulas import Rule, Term, calculate, formulas
 from settlements.charges.layouts import ALLOCATIONS, LOAD, MARKET_TOTALS
 from settlements.charges.lines import lines_of
+from settlements.clock import INSTANT, SETTLEMENT_INTERVAL, Period
 from settlements.rounding import apportion, whole_cents
+from settlements.rulebook import Rules
 
 _MICRO = 1_000_000
 TERMS = (
-    Term("TOTAL", "$", "The market's total of what is allocated", "market total, which awaits other input"),
+    Term("TOTAL", "$", "The market's total of what is allocated", "market total"),
     Term("RTAML", "MWh", "The QSE's Adjusted Metered Load", "load"),
-    Term("RTAMLTOT", "MWh", "The market's Adjusted Metered Load", "market load, which awaits other input"),
+    Term("RTAMLTOT", "MWh", "The market's Adjusted Metered Load", "market load"),
     Term("LRS", "", "Load Ratio Share"),
     Term("ROUNDING", "$", "The cent, if any, that makes all shares add up to the total", "market total"),
 )
+_MISSING = {
+    "RTAML": "load",
+    "RTAMLTOT": "the market's load, as another QSE's is not in",
+    "TOTAL": "the market's total, as an input to one of its amounts is not in",
+}
 _TITLES = {
     "BPDAMT": ("Base Point Deviation, paid to load", "6.6.5.4", "January 2012"),
     "SPDAMT": ("Set Point Deviation, paid to load", "6.6.5.7", "RTCB"),
@@ -35,9 +42,9 @@ RULE_FOR = {
 RULES = tuple(RULE_FOR.values())
 
 
-def allocation_lines(day: SettlementDay, charged: pl.DataFrame) -> Iterator[pl.DataFrame]:
+def allocation_lines(charged: pl.DataFrame, tables: Tables, rules: Rules) -> Iterator[pl.DataFrame]:
     """An interval whose total is zero has no lines, and needs no load."""
-    loads, published = _loads(day), day.today(MARKET_TOTALS)
+    loads, published = _loads(charged, tables, rules), rows_on(rules.day, tables, MARKET_TOTALS)
     for charge, rule in RULE_FOR.items():
         if published is None:
             amount = pl.col("amount")
@@ -55,19 +62,21 @@ def allocation_lines(day: SettlementDay, charged: pl.DataFrame) -> Iterator[pl.D
             continue
         given = {name.upper(): rows[name].to_numpy() for name in ("rtaml", "total", "rtamltot")}
         if published is None:
-            unrounded = calculate(rule, given | {"ROUNDING": np.zeros(rows.height)}, day.rules)[rule.charge]
+            unrounded = calculate(rule, given | {"ROUNDING": np.zeros(rows.height)}, rules)[rule.charge]
             given["ROUNDING"] = (_shares(rows) - whole_cents(np.nan_to_num(unrounded[:, 0]))) / 100
         else:
             given["ROUNDING"] = rows["rounding"].to_numpy()
         labels = rows.select("interval_start", "qse", pl.col("^estimate$"))
-        yield lines_of(rule, TERMS, labels, given, day.rules, missing=[("load", np.isnan(given["RTAML"]))])
+        missing = [(what, np.isnan(given[name])) for name, what in _MISSING.items()]
+        yield lines_of(rule, TERMS, labels, given, rules, missing=missing)
 
 
-def _loads(day: SettlementDay) -> pl.DataFrame:
+def _loads(charged: pl.DataFrame, tables: Tables, rules: Rules) -> pl.DataFrame:
     """Each QSE's in each interval. It is null where a point that the QSE has that day lacks a row."""
-    starts, rows = day.averages.starts.to_frame(), day.today(LOAD)
+    starts = pl.Series("interval_start", Period.of_days(rules.day).steps(SETTLEMENT_INTERVAL), INSTANT).to_frame()
+    rows = rows_on(rules.day, tables, LOAD)
     if rows is None or rows.is_empty():
-        everyone = day.units.select("qse").unique().join(starts, how="cross")
+        everyone = charged.select("qse").unique().join(starts, how="cross")
         return everyone.with_columns(rtaml=pl.lit(None, pl.Float64), rtamltot=pl.lit(None, pl.Float64))
     points = pl.col("settlement_point").n_unique()
     sums = rows.group_by("qse", "interval_start").agg((pl.col("mwh") * _MICRO).round().sum(), given=points)
@@ -76,7 +85,7 @@ def _loads(day: SettlementDay) -> pl.DataFrame:
     total = pl.when(~micro.has_nulls()).then(micro.clip(lower_bound=0).sum()).over("interval_start")
     loads = due.join(sums, on=["qse", "interval_start"], how="left")
     # With no load anywhere there is nobody to allocate to, which is a gap as well.
-    micro = pl.when(total.ne_missing(0) | pl.lit(MARKET_TOTALS.title in day.tables)).then(micro)
+    micro = pl.when(total.ne_missing(0) | pl.lit(MARKET_TOTALS.title in tables)).then(micro)
     return loads.select("qse", "interval_start", rtaml=micro / _MICRO, rtamltot=total / _MICRO)
 
 

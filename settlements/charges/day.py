@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from functools import cached_property
 
 import numpy as np
@@ -12,12 +12,23 @@ from settlements.arrays import Flags, Floats, Ints
 from settlements.charges.averages import Averages
 from settlements.charges.layouts import DESIGNATIONS, METER, OFFERS, PRICES
 from settlements.charges.sced_intervals import SECONDS
+from settlements.clock import Period
 from settlements.formats.layout import Layout
 from settlements.performance.registration import registered_on
 
 Tables = Mapping[str, pl.DataFrame]
 """By title. Where rows overlap, the later counts."""
-_FOR_EVERYONE = ("rrs-deployment", "ecrs-deployment")
+FOR_EVERYONE = ("rrs-deployment", "ecrs-deployment")
+
+
+def rows_on(day: date, tables: Tables, layout: Layout) -> pl.DataFrame | None:
+    """Each with the number of its `interval`."""
+    if (rows := tables.get(layout.title)) is None:
+        return None
+    start, period = pl.col("interval_start"), Period.of_days(day)
+    return rows.filter(start.is_between(period.start, period.end, closed="left")).with_columns(
+        interval=(start - period.start).dt.total_seconds() // SECONDS
+    )
 
 
 @dataclass(frozen=True)
@@ -81,13 +92,7 @@ class SettlementDay:
         return [("Settlement Point", nowhere), ("price (two are given, unlabelled)", self._prices[1])]
 
     def today(self, layout: Layout) -> pl.DataFrame | None:
-        """The day's rows, each with the number of its `interval`."""
-        if (rows := self.tables.get(layout.title)) is None:
-            return None
-        start, period = pl.col("interval_start"), self.averages.period
-        return rows.filter(start.is_between(period.start, period.end, closed="left")).with_columns(
-            interval=(start - period.start).dt.total_seconds() // SECONDS
-        )
+        return rows_on(self.rules.day, self.tables, layout)
 
     def by_unit(self, rows: pl.DataFrame | None, column: str) -> Floats:
         """A train has the row under its own name, or else the sum of its members' rows."""
@@ -131,7 +136,7 @@ class SettlementDay:
             return
         rows = recorded.filter(pl.col("kind").is_in(kinds), ~pl.col("withdrawn"), pl.col("start") < self.averages.period.end)
         for event in rows.sort("start").iter_rows(named=True):
-            everyone = event["kind"] in _FOR_EVERYONE
+            everyone = event["kind"] in FOR_EVERYONE
             units = self._named(None, None) if everyone else self._named(event["qse"], event["resource"])
             yield Span(units, self._second(event["start"]), self._second(event["end"] or event["start"]))
 

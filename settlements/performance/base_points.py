@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from settlements.clock import INSTANT
 from settlements.formats.streams import Stream, read_batches
 from settlements.formats.table import FILE, PLACE, refuse_rows, without_repeats
-from settlements.performance.layouts import BASE_POINTS
+from settlements.performance.layouts import BASE_POINTS, YES
 
 NO_BASE_POINTS = pl.DataFrame(
     schema={
@@ -25,9 +25,9 @@ NO_BASE_POINTS = pl.DataFrame(
 )
 
 
-_AT_SNAPSHOT = (pl.col("base_point") == pl.col("snapshot")).fill_null(False).alias("at_snapshot")
-BELOW_HDL = (pl.col("base_point") < pl.col("hdl")).alias("below_hdl")
-"""Null where no HDL was given."""
+# Each follows from its number, or without that from its flag.
+_AT_SNAPSHOT = pl.coalesce(pl.col("base_point") == pl.col("snapshot"), pl.col("at_snapshot").is_in(YES), False)
+_BELOW_HDL = pl.coalesce(pl.col("base_point") < pl.col("hdl"), pl.col("below_hdl").is_in(YES))
 
 
 def read_base_points(streams: Sequence[Stream], resources: pl.Series) -> pl.DataFrame:
@@ -44,8 +44,8 @@ def read_base_points(streams: Sequence[Stream], resources: pl.Series) -> pl.Data
                 code,
                 "base_point",
                 "hsl",
-                _AT_SNAPSHOT,
-                BELOW_HDL.cast(pl.Int8).fill_null(-1),  # NumPy's booleans have no null.
+                _AT_SNAPSHOT.alias("at_snapshot"),
+                _BELOW_HDL.cast(pl.Int8).fill_null(-1).alias("below_hdl"),  # NumPy's booleans have no null.
                 pl.lit(number, pl.UInt32).alias(FILE),
                 PLACE[1],
             )
@@ -64,9 +64,7 @@ def read_base_points(streams: Sequence[Stream], resources: pl.Series) -> pl.Data
     same = (pl.col("time") == pl.col("time").shift()) & (pl.col("resource") == pl.col("resource").shift())
     repeated = rows.select(same.fill_null(False)).to_series()
     if repeated.any():
-        twins = rows.filter(repeated | repeated.shift(-1, fill_value=False)).rename(
-            {"at_snapshot": "snapshot", "below_hdl": "hdl"}
-        )
+        twins = rows.filter(repeated | repeated.shift(-1, fill_value=False)).with_columns(snapshot=0, hdl=0)
         files = pl.Series(FILE, [stream.name for stream in streams])[twins[FILE]]
         without_repeats(twins.with_columns(files), BASE_POINTS)
         rows = rows.filter(~repeated)

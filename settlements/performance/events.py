@@ -9,7 +9,7 @@ import polars as pl
 
 from settlements.clock import HOUR, SCED_INTERVAL, hour_start
 from settlements.formats.table import refuse_rows
-from settlements.performance.layouts import YES
+from settlements.performance.layouts import SETTLED_BY_RESOURCE, SETTLEMENT_EVENTS, YES
 from settlements.performance.ramp import NOMINAL_HZ
 from settlements.performance.registration import PORTFOLIO
 from settlements.rulebook import Rules
@@ -35,16 +35,12 @@ _FOR_ITS_SPAN = {
 UNREVIEWED = ", not yet reviewed"
 CLAIMED_BY_A_QSE = tuple(_FOR_ITS_SPAN[kind] for kind in ("derate", "startup-failure", "recalculation"))
 """These reasons never stand in for missing telemetry."""
-_SETTLED_BY_RESOURCE = (
-    *("beyond-parameters", "do-not-exceed", "unannounced-test", "retest", "quick-start"),
-    *("held-base-point", "manual-override"),
-)
 _OF_A_RESOURCE = (
     *("derate", "startup-failure", "testing", "recalculation", "non-spin-deployment"),
-    *_SETTLED_BY_RESOURCE,
+    *SETTLED_BY_RESOURCE,
 )
 _OF_A_QSE = ("emergency-base-points", "links-down", "cfc", "cfc-retest")
-_WITH_AN_END = (*_FOR_ITS_SPAN, *_SETTLED_BY_RESOURCE, "eea", "failed-sced", "cfc", "cfc-retest")
+_WITH_AN_END = (*_FOR_ITS_SPAN, *SETTLEMENT_EVENTS, "eea")
 
 Event = Mapping[str, Any]
 Exclusion = tuple[str, str, datetime, datetime]

@@ -14,7 +14,7 @@ from settlements.formats.sources import Source
 from settlements.formats.streams import Stream
 from settlements.formats.table import PLACE, read_table, refuse_rows
 from settlements.performance import layouts
-from settlements.performance.base_points import BELOW_HDL, in_order, read_base_points
+from settlements.performance.base_points import in_order, read_base_points
 from settlements.performance.events import checked_events
 from settlements.performance.fleet import Fleet
 from settlements.performance.registration import check_turbines, checked_resources
@@ -140,6 +140,6 @@ def _from_disclosure(sources: Sequence[Source]) -> Fleet:
     )
     feed = Feed(as_parquet(sources[0].name, telemetry))
     base_points = runs.select(
-        "time", pl.col("resource").cast(pl.Categorical), "base_point", "hsl", BELOW_HDL, at_snapshot=False
+        "time", pl.col("resource").cast(pl.Categorical), "base_point", "hsl", at_snapshot=False, below_hdl=pl.col("base_point") < pl.col("hdl")
     )
     return Fleet(pl.concat([NO_RESOURCES, resources], how="diagonal"), in_order(base_points), [feed])

@@ -6,12 +6,16 @@ from settlements import statuses
 from settlements.formats.layout import Field, Layout
 
 YES = ["true", "Y", "yes", "1"]
+SETTLED_BY_RESOURCE = (
+    *("beyond-parameters", "do-not-exceed", "unannounced-test", "retest", "quick-start"),
+    *("held-base-point", "manual-override"),
+)
+SETTLEMENT_EVENTS = (*SETTLED_BY_RESOURCE, "failed-sced", "cfc", "cfc-retest")
+"""These bear on settlement alone."""
 EVENT_KINDS = (
     *("forced-outage", "emergency-base-points", "derate", "startup-failure", "testing", "abnormal", "eea"),
     *("rrs-deployment", "ecrs-deployment", "non-spin-deployment", "links-down", "recalculation"),
-    # These bear on settlement alone.
-    *("beyond-parameters", "do-not-exceed", "unannounced-test", "retest", "quick-start"),
-    *("held-base-point", "manual-override", "failed-sced", "cfc", "cfc-retest"),
+    *SETTLEMENT_EVENTS,
 )
 
 
@@ -52,7 +56,7 @@ TURBINES = Layout(
 )
 BASE_POINTS = Layout(
     "base_points",
-    (_TIME, _RESOURCE, *_numbers("base_point", "hsl"), *_numbers("snapshot", "hdl", optional=True)),
+    (_TIME, _RESOURCE, *_numbers("base_point", "hsl"), *_numbers("snapshot", "hdl", optional=True), *map(_flag, ("at_snapshot", "below_hdl"))),
     key=("time", "resource"),
 )
 TELEMETRY = Layout(

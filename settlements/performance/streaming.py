@@ -32,8 +32,17 @@ def average(fleet: Fleet, rulebook: Rulebook, only: date | None = None) -> tuple
 
     With `only`, the feeds are separate deliveries, and a later one's row replaces an earlier one's.
     """
+    return _average(fleet, rulebook, fleet.rules(rulebook, only) if only else None)
+
+
+def average_day(fleet: Fleet, rules: Rules) -> Day:
+    """As `average` with `only`, under rules that need not be the rulebook's."""
+    return _average(fleet, rules.rulebook, rules)[0][0]
+
+
+def _average(fleet: Fleet, rulebook: Rulebook, only: Rules | None) -> tuple[list[Day], Period | None]:
     names = fleet.resources["resource"].unique(maintain_order=True).to_list()
-    window = telemetry_needed(rulebook.on(only)) if only else None
+    window = telemetry_needed(only) if only else None
     try:
         return _Pass(fleet, rulebook, names, only).run(telemetry.as_they_come(fleet.telemetry, names, window))
     except OutOfOrder:
@@ -46,9 +55,9 @@ def average(fleet: Fleet, rulebook: Rulebook, only: date | None = None) -> tuple
 class _Pass:
     """Intervals are numbered from 1970. Each is filled once, as soon as no later row could change it."""
 
-    def __init__(self, fleet: Fleet, rulebook: Rulebook, names: list[str], only: date | None) -> None:
+    def __init__(self, fleet: Fleet, rulebook: Rulebook, names: list[str], only: Rules | None) -> None:
         self.fleet, self.rulebook, self.names, self.only = fleet, rulebook, names, only
-        self.days = {only: Day(fleet, fleet.rules(rulebook, only))} if only else {}
+        self.days = {only.day: Day(fleet, only)} if only else {}
         self.waiting: dict[int, tuple[int, Rows]] = {}
         """By Resource: its first unfilled interval, and the rows that bear on that."""
         self.with_rows: set[date] = set()
@@ -59,7 +68,8 @@ class _Pass:
             self._take(resource, rows)
         if not self.waiting:
             return list(self.days.values()), None
-        reach = 1 + int(self.rulebook.on(_day_of(self.last)).value("TELEMETRY_HOLD")) // INTERVAL_SECONDS
+        rules = self.only or self.rulebook.on(_day_of(self.last))
+        reach = 1 + int(rules.value("TELEMETRY_HOLD")) // INTERVAL_SECONDS
         for resource, (start, rows) in self.waiting.items():
             end = int(rows["time"][-1]) // _INTERVAL + 1 + reach
             self._fill(resource, start, end if self.only else min(end, self.last + 1), rows, False)

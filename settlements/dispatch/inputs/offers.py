@@ -96,19 +96,7 @@ def _curves(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """One row for each curve, with lists of its points."""
     too_long = rows.filter(pl.col("end") - pl.col("start") > LONGEST_OFFER)
     refuse_rows(too_long, "end", f"an offer may last {LONGEST_OFFER.days} days at most")
-    rows = (
-        known_units(rows, context)
-        .with_columns(pl.col("curve").fill_null(ENERGY))
-        .unique([*_CURVE, "mw", "price"], keep="first", maintain_order=True)
-        .sort("mw", "price")
-    )
-    falling = rows.with_columns(pl.col("mw", "price").shift().over(_CURVE).name.suffix("_before"))
-    refuse_rows(
-        falling.filter(pl.col("price") < pl.col("price_before")),
-        "price",
-        "an offer must be monotonic, but falls from ${price_before:,.2f} at {mw_before:g} MW "
-        "to ${price:,.2f} at {mw:g} MW",
-    )
+    rows = rising_points(known_units(rows, context))
     _within_floor_and_cap(rows, context.rulebook)
     refuse_rows(rows.filter(pl.col("oil_percent") > 100), "oil_percent", "is a percentage, to 100")
     curves = rows.group_by(_CURVE, maintain_order=True).agg(
@@ -119,6 +107,23 @@ def _curves(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     period = OFFERS.period(curves)
     _refuse_under_plans(curves, context.standing(period, [COP]), period, context.rulebook)
     return curves
+
+
+def rising_points(rows: pl.DataFrame) -> pl.DataFrame:
+    """In order of output. A price that falls is refused."""
+    rows = (
+        rows.with_columns(pl.col("curve").fill_null(ENERGY))
+        .unique([*_CURVE, "mw", "price"], keep="first", maintain_order=True)
+        .sort("mw", "price")
+    )
+    falling = rows.with_columns(pl.col("mw", "price").shift().over(_CURVE).name.suffix("_before"))
+    refuse_rows(
+        falling.filter(pl.col("price") < pl.col("price_before")),
+        "price",
+        "an offer must be monotonic, but falls from ${price_before:,.2f} at {mw_before:g} MW "
+        "to ${price:,.2f} at {mw:g} MW",
+    )
+    return rows
 
 
 def _within_floor_and_cap(rows: pl.DataFrame, rulebook: Rulebook) -> None:

@@ -1,0 +1,87 @@
+"""Two settlements of a day side by side, each difference with what caused it."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from settlements.charges.adjustments import SET_BY_STAFF
+from settlements.charges.catalog import RULES, TERMS
+from settlements.charges.explanation import UNKNOWN, Line, number, values_of
+from settlements.charges.formulas import Rule
+from settlements.charges.lines import KEY, MONEY
+from settlements.rulebook import Rules, revisions
+
+
+
+def differences(before: pl.DataFrame, after: pl.DataFrame, rules: tuple[Rules, Rules]) -> pl.DataFrame:
+    """The lines whose amounts differ, largest first. The frames are as postings hold them."""
+    old, new = (
+        rows.with_row_index(f"{name}_row").select(*KEY, f"{name}_row", pl.col("amount").cast(MONEY).alias(name))
+        for rows, name in ((before, "before"), (after, "after"))
+    )
+    was, now = (pl.when(pl.col(f"{n}_row").is_null()).then(pl.lit(0, MONEY)).otherwise(n) for n in ("before", "after"))
+    pairs = old.join(new, on=KEY, how="full", coalesce=True, nulls_equal=True).filter(was.ne_missing(now))
+    causes = [
+        "; ".join(_causes(*(None if n is None else rows.row(n, named=True) for rows, n in ((before, i), (after, j))), rules))
+        for i, j in pairs.select("before_row", "after_row").iter_rows()
+    ]
+    return (
+        pairs.with_columns(difference=(now - was).cast(MONEY), cause=pl.Series(causes, dtype=pl.String))
+        .drop("before_row", "after_row")
+        .sort(pl.col("difference").abs(), *KEY, descending=[True] + [False] * len(KEY))
+    )
+
+
+def _causes(old: Line | None, new: Line | None, rules: tuple[Rules, Rules]) -> list[str]:
+    if new is not None and new["missing"]:
+        return [f"It lacks: {new['missing']}"]
+    if new is not None and _is_set(new):
+        return [new["note"]]
+    if old is not None and _is_set(old):
+        return ["The amount that staff had set is withdrawn"]
+    if old is None or new is None:
+        line = old or new
+        assert line is not None
+        return [f"{'New' if old is None else 'No'} line, {_why_there(line)}", *_revisions(rules)]
+    rule = RULES[new["rule"]]
+    if old["exempt"] != new["exempt"]:
+        change = f"Exempt: {new['exempt']}" if new["exempt"] else f"No longer exempt: {old['exempt']}"
+        return [change, *_inputs(old, new), *_revisions(rules), *_parameters(["HELPING_HZ"], rules)]
+    if old["rule"] != new["rule"]:
+        return [f"Rule: {_named(RULES[old['rule']])} → {_named(rule)}", *_inputs(old, new)]
+    found = [*_inputs(old, new, rule), *_parameters(rule.parameters, rules)]
+    return [*found, *_revisions(rules)] if found else ["An input changed in its seventh decimal place or beyond"]
+
+
+def _is_set(line: Line) -> bool:
+    return str(line["note"]).startswith(SET_BY_STAFF)
+
+
+def _why_there(line: Line) -> str:
+    if line["charge"].startswith("LA"):
+        return "as the market total or the QSE's load changed"
+    return "as the recorded events changed" if line["charge"] == "EMREAMT" else "as the inputs or rules changed"
+
+
+def _named(rule: Rule) -> str:
+    return f"{rule.title}, {rule.version}"
+
+
+def _inputs(old: Line, new: Line, rule: Rule | None = None) -> Iterator[str]:
+    """Those that `rule` reads, or else all that both lines have."""
+    for name in rule.inputs if rule else [name for name, term in TERMS.items() if term.source]:
+        was, now = (" ".join(values_of(line, TERMS[name])) for line in (old, new))
+        if was != now and (rule or (was and now)):
+            yield f"{name} ({TERMS[name].source}): {was or UNKNOWN} → {now or UNKNOWN}"
+
+
+def _parameters(names: list[str], rules: tuple[Rules, Rules]) -> Iterator[str]:
+    for name in names:
+        was, now = (number(each.value(name)) for each in rules)
+        if was != now:
+            yield f"Parameter {name}: {was} → {now}"
+
+
+def _revisions(rules: tuple[Rules, Rules]) -> Iterator[str]:
+    for name in sorted((rules[0].in_force ^ rules[1].in_force) & revisions().keys()):
+        yield f"Revision {name} {'on' if name in rules[1].in_force else 'off'}"

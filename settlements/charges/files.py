@@ -1,0 +1,108 @@
+"""Reads and checks the tables that settlement needs besides GREDP's."""
+
+from collections.abc import Callable, Sequence
+
+import polars as pl
+
+from settlements.charges import fees, layouts, zonal_table
+from settlements.charges.prices import is_price_file, read_prices
+from settlements.dispatch.inputs.offers import ENERGY, rising_points
+from settlements.formats.layout import Layout, squash
+from settlements.formats.participants import check_codes
+from settlements.formats.sources import Source
+from settlements.formats.table import PLACE, read_table, refuse_rows
+from settlements.performance.layouts import YES
+
+_START = pl.col("interval_start")
+
+
+def _curves(points: pl.DataFrame) -> pl.DataFrame:
+    """One row for each curve. A DSR's incremental and decremental curves play no part."""
+    rows = rising_points(points).filter(curve=ENERGY)
+    curves = rows.group_by("resource", "start", "end").agg(pl.first(*PLACE), "mw", "price", pl.max("oil_percent"))
+    return _apart(curves)
+
+
+def _apart(rows: pl.DataFrame) -> pl.DataFrame:
+    ordered = rows.sort("start", *PLACE).with_columns(pl.col("end", PLACE[1]).shift().over("resource").name.prefix("earlier"))
+    refuse_rows(ordered.filter(pl.col("start") < pl.col("earlierend")), "start", "its time overlaps that of row {earlier_row}")
+    return ordered.select(rows.columns)
+
+
+def _designations(rows: pl.DataFrame) -> pl.DataFrame:
+    refuse_rows(rows.filter(pl.col("last_day") < pl.col("first_day")), "last_day", "it is before first_day")
+    return rows.with_columns(pl.col("rmr", "qf").is_in(YES).fill_null(False))
+
+
+def _adjustments(rows: pl.DataFrame) -> pl.DataFrame:
+    charge, resource, zone = pl.col("charge"), pl.col("resource"), pl.col("zone")
+    for broken, column, cause in (
+        (resource.is_null() != charge.is_in(["RMRAAMT", "URC"]), "resource", "it must be as on the line of {charge}"),
+        (zone.is_null() == (charge == "URC"), "zone", "URC has a zone, and no other charge does"),
+        ((charge == "RMRAAMT") & (_START.dt.minute() != 0), "interval_start", "RMRAAMT starts on the hour"),
+    ):
+        refuse_rows(rows.filter(broken), column, cause)
+    return rows
+
+
+_CHECKS: dict[Layout, Callable[[pl.DataFrame], pl.DataFrame]] = {
+    layouts.OFFERS: _curves,
+    layouts.OFFER_CAPS: _apart,
+    layouts.DESIGNATIONS: _designations,
+    layouts.ADJUSTMENTS: _adjustments,
+    zonal_table.ZONAL: zonal_table.checked,
+    fees.FEES: fees.checked,
+}
+TABLES = (layouts.PRICES, layouts.METER, layouts.LOAD, layouts.RMR_AMOUNTS, layouts.MARKET_TOTALS, *_CHECKS)
+
+
+def table_of(file_name: str) -> Layout | None:
+    name = squash(file_name)
+    if name.startswith(("loadresource", "loadforecast")):
+        return None
+    return next((layout for layout in TABLES if name.startswith(squash(layout.title))), None)
+
+
+def read_tables(sources: Sequence[Source]) -> tuple[dict[str, pl.DataFrame], list[str]]:
+    """The tables by title, with each row's place, and the names of files that are none of them.
+
+    ERCOT's price files are known by their headers, whatever their names.
+    """
+    found: dict[Layout | None, list[Source]] = {}
+    for source in sources:
+        layout = table_of(source.file_name) or (layouts.PRICES if is_price_file(source) else None)
+        found.setdefault(layout, []).append(source)
+    tables = {
+        layout.title: read_prices(files) if layout is layouts.PRICES else _checked(read_table(files, layout), layout)
+        for layout, files in found.items()
+        if layout
+    }
+    return tables, [each.name for each in found.get(None, [])]
+
+
+def refuse_unknown_resources(tables: dict[str, pl.DataFrame], resources: pl.DataFrame) -> None:
+    """A misspelt name must not cost a Resource its exemption."""
+    names = pl.concat([resources["resource"], resources["train"]]).drop_nulls().implode()
+    for layout in (layouts.DESIGNATIONS, layouts.RMR_AMOUNTS, layouts.ADJUSTMENTS):
+        if (rows := tables.get(layout.title)) is not None:
+            unknown = rows.filter(~pl.col("resource").is_in(names)).unique("resource", maintain_order=True)
+            refuse_rows(unknown, "resource", "{resource} is not in resources")
+
+
+def _checked(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    if "interval_start" in rows:
+        refuse_rows(rows.filter(_START.dt.truncate("15m") != _START), "interval_start", "it is not on a quarter hour")
+    if "end" in rows:
+        refuse_rows(rows.filter(pl.col("end") <= pl.col("start")), "end", "it is not after start")
+    if "qse" in rows:
+        check_codes(rows, "qse", "qse")
+    return _CHECKS[layout](rows) if layout in _CHECKS else rows
+
+
+def spelt_as(tables: dict[str, pl.DataFrame], qses: Sequence[str]) -> dict[str, pl.DataFrame]:
+    """Without the rows' places, and with each QSE's name in the letter case of `qses`."""
+    spelling = pl.col("qse").str.to_uppercase().replace_strict({q.upper(): q for q in qses}, default=pl.col("qse"))
+    return {
+        title: rows.drop(PLACE, strict=False).with_columns([spelling] * ("qse" in rows and bool(qses)))
+        for title, rows in tables.items()
+    }

@@ -1,0 +1,48 @@
+"""Settles one Operating Day."""
+
+import polars as pl
+
+from settlements.charges import fees, uninstructed
+from settlements.charges.adjustments import adjusted
+from settlements.charges.allocation import allocation_lines
+from settlements.charges.averages import Averages
+from settlements.charges.day import SettlementDay, Tables
+from settlements.charges.deviation import deviation_lines
+from settlements.charges.emergency import emergency_lines
+from settlements.charges.layouts import ADJUSTMENTS
+from settlements.charges.lines import gathered
+from settlements.charges.rmr import rmr_lines
+from settlements.charges.zonal_table import ZONAL
+from settlements.clock import Period, operating_day_of
+from settlements.rulebook import Rules
+
+
+def settle(
+    rules: Rules, averages: Averages | None, tables: Tables, allocate: bool = True, within: Period | None = None
+) -> pl.DataFrame:
+    """The day's lines, by interval, QSE, charge and Resource. `averages` is None if it has no Resources.
+
+    `within` leaves out the Resources' intervals that lie outside it.
+    """
+    if (adjustments := tables.get(ADJUSTMENTS.title)) is not None:
+        adjustments = adjustments.filter(operating_day_of(pl.col("interval_start")) == rules.day)
+    parts = []
+    if not rules.has("NODAL") and ZONAL.title in tables:
+        parts.append(adjusted(uninstructed.settle(tables[ZONAL.title], rules), adjustments, ("URC",)))
+    if rules.has("NODAL"):
+        nodal = gathered([] if averages is None else _of_resources(SettlementDay(averages, tables), adjustments, within))
+        parts += [nodal, *(allocation_lines(nodal, tables, rules) if allocate else ())]
+    if fees.FEES.title in tables:
+        parts.append(fees.settle(tables[fees.FEES.title], rules))
+    return gathered(parts).sort("interval_start", "qse", "charge", "resource", "zone")
+
+
+def _of_resources(day: SettlementDay, adjustments: pl.DataFrame | None, within: Period | None) -> list[pl.DataFrame]:
+    def kept(lines: pl.DataFrame) -> pl.DataFrame:
+        start = pl.col("interval_start")
+        return lines.filter(start.is_between(within.start, within.end, closed="left")) if within else lines
+
+    charges = ("SPDAMT" if day.rules.has("RTCB") else "BPDAMT", "EMREAMT")
+    charged = adjusted(kept(gathered([*deviation_lines(day), *emergency_lines(day)])), adjustments, charges)
+    rmr = gathered(rmr_lines(day, charged.filter(charge="EMREAMT")))
+    return [charged, adjusted(kept(rmr), adjustments, ("RMRAAMT",))]
