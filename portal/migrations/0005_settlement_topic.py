@@ -4,25 +4,48 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('portal', '0004_crr_auctions'),
+        ("portal", "0004_crr_auctions"),
     ]
 
     operations = [
         migrations.AlterField(
-            model_name='input',
-            name='topic',
-            field=models.CharField(choices=[('real-time', 'Real-time market'), ('crr', 'CRR auctions'), ('performance', 'Resource performance'), ('settlement', 'Settlement')], max_length=32),
+            model_name="input",
+            name="topic",
+            field=models.CharField(
+                choices=[
+                    ("real-time", "Real-time market"),
+                    ("crr", "CRR auctions"),
+                    ("performance", "Resource performance"),
+                    ("settlement", "Settlement"),
+                ],
+                max_length=32,
+            ),
         ),
         migrations.AlterField(
-            model_name='posting',
-            name='topic',
-            field=models.CharField(choices=[('real-time', 'Real-time market'), ('crr', 'CRR auctions'), ('performance', 'Resource performance'), ('settlement', 'Settlement')], max_length=32),
+            model_name="posting",
+            name="topic",
+            field=models.CharField(
+                choices=[
+                    ("real-time", "Real-time market"),
+                    ("crr", "CRR auctions"),
+                    ("performance", "Resource performance"),
+                    ("settlement", "Settlement"),
+                ],
+                max_length=32,
+            ),
         ),
         migrations.AlterField(
-            model_name='run',
-            name='topic',
-            field=models.CharField(choices=[('real-time', 'Real-time market'), ('crr', 'CRR auctions'), ('performance', 'Resource performance'), ('settlement', 'Settlement')], max_length=32),
+            model_name="run",
+            name="topic",
+            field=models.CharField(
+                choices=[
+                    ("real-time", "Real-time market"),
+                    ("crr", "CRR auctions"),
+                    ("performance", "Resource performance"),
+                    ("settlement", "Settlement"),
+                ],
+                max_length=32,
+            ),
         ),
     ]

@@ -30,7 +30,9 @@ def adjusted(lines: pl.DataFrame, adjustments: pl.DataFrame | None, charges: tup
             pl.when(~is_set).then(pl.col("exempt", "missing")).name.keep(),
             calculated=pl.when(is_set).then(pl.col("amount").cast(pl.Float64)),
             amount=pl.coalesce("set", "amount"),
-            note=pl.when(is_set).then(pl.concat_str(SET_BY_STAFF + pl.col("reason"), "note", separator=" ", ignore_nulls=True)).otherwise("note"),
+            note=pl.when(is_set)
+            .then(pl.concat_str(SET_BY_STAFF + pl.col("reason"), "note", separator=" ", ignore_nulls=True))
+            .otherwise("note"),
         )
         .drop("set", "reason")
     )

@@ -51,7 +51,9 @@ def allocation_lines(charged: pl.DataFrame, tables: Tables, rules: Rules) -> Ite
             totals = (
                 charged.filter(charge=charge)
                 .group_by("interval_start")
-                .agg(pl.any("estimate"), total=pl.when(~amount.has_nulls()).then(amount.sum().cast(pl.Float64)))
+                .agg(
+                    pl.any("estimate"), total=pl.when(~amount.has_nulls()).then(amount.sum().cast(pl.Float64))
+                )
             )
             rows = loads.join(totals.filter(pl.col("total").ne_missing(0)), on="interval_start")
         else:
@@ -73,7 +75,9 @@ def allocation_lines(charged: pl.DataFrame, tables: Tables, rules: Rules) -> Ite
 
 def _loads(charged: pl.DataFrame, tables: Tables, rules: Rules) -> pl.DataFrame:
     """Each QSE's in each interval. It is null where a point that the QSE has that day lacks a row."""
-    starts = pl.Series("interval_start", Period.of_days(rules.day).steps(SETTLEMENT_INTERVAL), INSTANT).to_frame()
+    starts = pl.Series(
+        "interval_start", Period.of_days(rules.day).steps(SETTLEMENT_INTERVAL), INSTANT
+    ).to_frame()
     rows = rows_on(rules.day, tables, LOAD)
     if rows is None or rows.is_empty():
         everyone = charged.select("qse").unique().join(starts, how="cross")
@@ -93,7 +97,9 @@ def _shares(rows: pl.DataFrame) -> list[int]:
     """Each row's whole cents, or 0 if they cannot be known."""
     known = pl.col("total").is_not_null() & pl.col("rtamltot").is_not_null() & pl.col("rtaml").is_not_null()
     intervals = rows.group_by("interval_start", maintain_order=True).agg(
-        known.all(), (pl.first("total") * -100).round().cast(pl.Int64).alias("cents"), (pl.col("rtaml") * _MICRO).round().cast(pl.Int64)
+        known.all(),
+        (pl.first("total") * -100).round().cast(pl.Int64).alias("cents"),
+        (pl.col("rtaml") * _MICRO).round().cast(pl.Int64),
     )
     return [
         share

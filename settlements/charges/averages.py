@@ -59,7 +59,9 @@ class Averages:
 
     @cached_property
     def sced(self) -> ScedIntervals:
-        return ScedIntervals(self.base_points, self.period, (self.status & _ON_LINE == 0) & (self.gap == NO_GAP))
+        return ScedIntervals(
+            self.base_points, self.period, (self.status & _ON_LINE == 0) & (self.gap == NO_GAP)
+        )
 
     def of_kind(self, *kinds: str) -> Flags:
         return np.asarray(self.units["kind"].is_in(kinds).to_numpy()[:, None])
@@ -122,7 +124,9 @@ def _base_points(day: Day, roster: pl.DataFrame) -> pl.DataFrame:
     runs = runs.join(roster.select(resource.cast(pl.Categorical), "unit"), on="resource")
     if roster["train"].count():
         runs = runs.group_by("unit", "time").agg(
-            resource.get(pl.col("base_point").arg_max()), pl.sum("base_point"), pl.first("below_hdl", "at_snapshot")
+            resource.get(pl.col("base_point").arg_max()),
+            pl.sum("base_point"),
+            pl.first("below_hdl", "at_snapshot"),
         )
     return runs.drop("hsl", strict=False).sort("unit", "time")
 

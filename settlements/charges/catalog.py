@@ -1,6 +1,14 @@
 """Every rule, determinant and charge type, by name."""
 
-from settlements.charges import adjustments, allocation, deviation_rules, emergency_rules, fees, rmr, uninstructed_rules
+from settlements.charges import (
+    adjustments,
+    allocation,
+    deviation_rules,
+    emergency_rules,
+    fees,
+    rmr,
+    uninstructed_rules,
+)
 from settlements.charges.formulas import Rule, Term
 
 _MODULES = (deviation_rules, emergency_rules, rmr, allocation, uninstructed_rules, fees)
@@ -18,7 +26,10 @@ CHARGES = {
     "WANMONTHAMT": "WAN monthly network management fee",
 }
 TERMS: dict[str, Term] = {
-    term.name: term for module in (*_MODULES, adjustments) for term in module.TERMS if term.name not in CHARGES
+    term.name: term
+    for module in (*_MODULES, adjustments)
+    for term in module.TERMS
+    if term.name not in CHARGES
 }
 NOT_COVERED = {
     "The Day-Ahead Market": ("DAESAMT", "DAEPAMT", "DARTOBLAMT", "DAMWAMT", "LADAMWAMT"),

@@ -57,13 +57,20 @@ class SettlementDay:
         units = self.averages.units.with_row_index("unit")
         if (given := self.tables.get(DESIGNATIONS.title)) is None:
             return units.with_columns(rmr=False, qf=False, minimum_mw=pl.lit(None, pl.Float64))
-        latest = given.sort("first_day", maintain_order=True).filter(pl.col("first_day").le(self.rules.day).fill_null(True))
-        today = self._placed(latest.unique("resource", keep="last", maintain_order=True).filter(registered_on(self.rules.day)))
+        latest = given.sort("first_day", maintain_order=True).filter(
+            pl.col("first_day").le(self.rules.day).fill_null(True)
+        )
+        today = self._placed(
+            latest.unique("resource", keep="last", maintain_order=True).filter(registered_on(self.rules.day))
+        )
         by_unit = today.group_by("unit").agg(
-            pl.any("rmr", "qf"), pl.min("minimum_mw"), designated=pl.col("settlement_point").drop_nulls().first()
+            pl.any("rmr", "qf"),
+            pl.min("minimum_mw"),
+            designated=pl.col("settlement_point").drop_nulls().first(),
         )
         return units.join(by_unit, on="unit", how="left", maintain_order="left").with_columns(
-            pl.col("rmr", "qf").fill_null(False), settlement_point=pl.coalesce("designated", "settlement_point")
+            pl.col("rmr", "qf").fill_null(False),
+            settlement_point=pl.coalesce("designated", "settlement_point"),
         )
 
     def marked(self, column: str) -> Flags:
@@ -117,7 +124,9 @@ class SettlementDay:
             return None
         period = self.averages.period
         today = rows.filter(pl.col("start") < period.end, pl.col("end") > period.start)
-        return self._placed(today).with_columns((pl.col("start", "end") - period.start).dt.total_microseconds() / 1e6)
+        return self._placed(today).with_columns(
+            (pl.col("start", "end") - period.start).dt.total_microseconds() / 1e6
+        )
 
     def names_at(self, unit: int, second: float) -> list[str]:
         """Whose offer counts: that of a train's dispatched configuration, or else the train's own."""
@@ -134,7 +143,9 @@ class SettlementDay:
         """In order of their starts. One without an end is a moment."""
         if (recorded := self.averages.events) is None:
             return
-        rows = recorded.filter(pl.col("kind").is_in(kinds), ~pl.col("withdrawn"), pl.col("start") < self.averages.period.end)
+        rows = recorded.filter(
+            pl.col("kind").is_in(kinds), ~pl.col("withdrawn"), pl.col("start") < self.averages.period.end
+        )
         for event in rows.sort("start").iter_rows(named=True):
             everyone = event["kind"] in FOR_EVERYONE
             units = self._named(None, None) if everyone else self._named(event["qse"], event["resource"])

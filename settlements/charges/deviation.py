@@ -25,8 +25,12 @@ def deviation_lines(day: SettlementDay) -> Iterator[pl.DataFrame]:
         kind=pl.when(group.is_null()).then("kind").otherwise(pl.lit("GROUP")),
         together=pl.col("unit").implode().over(pl.coalesce("group", "resource"), "qse"),
     )
-    for (kind, _), alike in units.group_by("kind", pl.col("together").list.len().alias("size"), maintain_order=True):
-        yield _lines(day, exemptions, str(kind), alike["unit"].to_numpy(), np.array(alike["together"].to_list()))
+    for (kind, _), alike in units.group_by(
+        "kind", pl.col("together").list.len().alias("size"), maintain_order=True
+    ):
+        yield _lines(
+            day, exemptions, str(kind), alike["unit"].to_numpy(), np.array(alike["together"].to_list())
+        )
 
 
 def _lines(day: SettlementDay, exemptions: Exemptions, kind: str, units: Ints, members: Ints) -> pl.DataFrame:
@@ -38,7 +42,9 @@ def _lines(day: SettlementDay, exemptions: Exemptions, kind: str, units: Ints, m
         """For each line, one member's values after another's."""
         return values[members].transpose(0, 2, 1, 3).reshape(count, -1)
 
-    atg, abp, ari, set_point, lsl = (listed(averages.means[n]) for n in ("atg", "abp", "ari", "set_point", "lsl"))
+    atg, abp, ari, set_point, lsl = (
+        listed(averages.means[n]) for n in ("atg", "abp", "ari", "set_point", "lsl")
+    )
     known: dict[str, Floats] = {
         **dict.fromkeys(("AVGTG5M", "AVGTPC5M"), atg),
         "AVGBP5M": abp,
@@ -50,14 +56,20 @@ def _lines(day: SettlementDay, exemptions: Exemptions, kind: str, units: Ints, m
     used: dict[str, Flags] = {}
     if version == BY_SCED_INTERVAL:
         sced = averages.sced
-        known |= zip(_BY_SCED_INTERVAL, map(listed, (sced.base_point, sced.previous_base_point, sced.tlmp)), strict=True)
+        known |= zip(
+            _BY_SCED_INTERVAL,
+            map(listed, (sced.base_point, sced.previous_base_point, sced.tlmp)),
+            strict=True,
+        )
         used = dict.fromkeys(_BY_SCED_INTERVAL, listed(sced.used))
     given = {name: known[name] for name in rule.inputs} | {
         "AVGLSL": lsl @ np.ones(lsl.shape[1]) / 3,
         "HZLOW": np.tile(averages.hz_range[0], len(units)),
         "HZHIGH": np.tile(averages.hz_range[1], len(units)),
     }
-    values = {name: each.reshape(count, -1) for name, each in given.items()} | calculate(rule, given, day.rules)
+    values = {name: each.reshape(count, -1) for name, each in given.items()} | calculate(
+        rule, given, day.rules
+    )
     missing = [(name, gaps[members].any(axis=1).ravel()) for name, gaps in averages.gaps()]
     missing += [(name, gaps[units].ravel()) for name, gaps in day.price_gaps()]
     if kind in ("IRR", "GROUP"):
@@ -65,6 +77,10 @@ def _lines(day: SettlementDay, exemptions: Exemptions, kind: str, units: Ints, m
     unit = np.repeat(units, intervals)
     labels = day.labels(unit, np.tile(np.arange(intervals), len(units)))
     if kind == "GROUP":
-        names = day.units.select(pl.format("Group {}: {}.", "group", pl.col("resource").str.join(", ").over("group", "qse")))
+        names = day.units.select(
+            pl.format("Group {}: {}.", "group", pl.col("resource").str.join(", ").over("group", "qse"))
+        )
         labels = labels.with_columns(note=names.to_series()[unit])
-    return lines_of(rule, TERMS, labels, given, day.rules, exemptions.of(kind, members, values), missing, used)
+    return lines_of(
+        rule, TERMS, labels, given, day.rules, exemptions.of(kind, members, values), missing, used
+    )

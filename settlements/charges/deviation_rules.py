@@ -33,8 +33,12 @@ TERMS = (
     OUTPUT,
     Term("AVGTPC5M", "MW", "Each five minutes' mean telemetered consumption", "telemetry", True),
     RAMPED,
-    Term("AVGREG5M", "MW", "Each five minutes' mean regulation, up positive; GREDP's ARI", "regulation", True),
-    Term("AVGSP5M", "MW", "Each five minutes' mean set point, or else ABP with regulation", "Base Point", True),
+    Term(
+        "AVGREG5M", "MW", "Each five minutes' mean regulation, up positive; GREDP's ARI", "regulation", True
+    ),
+    Term(
+        "AVGSP5M", "MW", "Each five minutes' mean set point, or else ABP with regulation", "Base Point", True
+    ),
     Term("BPY", "MW", "Each SCED interval's Base Point", "Base Point", True),
     Term("BPPREV", "MW", "The Base Point before each of those", "Base Point", True),
     TLMP,

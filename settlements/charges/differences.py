@@ -12,17 +12,25 @@ from settlements.charges.lines import KEY, MONEY
 from settlements.rulebook import Rules, revisions
 
 
-
 def differences(before: pl.DataFrame, after: pl.DataFrame, rules: tuple[Rules, Rules]) -> pl.DataFrame:
     """The lines whose amounts differ, largest first. The frames are as postings hold them."""
     old, new = (
-        rows.with_row_index(f"{name}_row").select(*KEY, f"{name}_row", pl.col("amount").cast(MONEY).alias(name))
+        rows.with_row_index(f"{name}_row").select(
+            *KEY, f"{name}_row", pl.col("amount").cast(MONEY).alias(name)
+        )
         for rows, name in ((before, "before"), (after, "after"))
     )
-    was, now = (pl.when(pl.col(f"{n}_row").is_null()).then(pl.lit(0, MONEY)).otherwise(n) for n in ("before", "after"))
+    was, now = (
+        pl.when(pl.col(f"{n}_row").is_null()).then(pl.lit(0, MONEY)).otherwise(n) for n in ("before", "after")
+    )
     pairs = old.join(new, on=KEY, how="full", coalesce=True, nulls_equal=True).filter(was.ne_missing(now))
     causes = [
-        "; ".join(_causes(*(None if n is None else rows.row(n, named=True) for rows, n in ((before, i), (after, j))), rules))
+        "; ".join(
+            _causes(
+                *(None if n is None else rows.row(n, named=True) for rows, n in ((before, i), (after, j))),
+                rules,
+            )
+        )
         for i, j in pairs.select("before_row", "after_row").iter_rows()
     ]
     return (
@@ -50,7 +58,9 @@ def _causes(old: Line | None, new: Line | None, rules: tuple[Rules, Rules]) -> l
     if old["rule"] != new["rule"]:
         return [f"Rule: {_named(RULES[old['rule']])} → {_named(rule)}", *_inputs(old, new)]
     found = [*_inputs(old, new, rule), *_parameters(rule.parameters, rules)]
-    return [*found, *_revisions(rules)] if found else ["An input changed in its seventh decimal place or beyond"]
+    return (
+        [*found, *_revisions(rules)] if found else ["An input changed in its seventh decimal place or beyond"]
+    )
 
 
 def _is_set(line: Line) -> bool:
@@ -60,7 +70,9 @@ def _is_set(line: Line) -> bool:
 def _why_there(line: Line) -> str:
     if line["charge"].startswith("LA"):
         return "as the market total or the QSE's load changed"
-    return "as the recorded events changed" if line["charge"] == "EMREAMT" else "as the inputs or rules changed"
+    return (
+        "as the recorded events changed" if line["charge"] == "EMREAMT" else "as the inputs or rules changed"
+    )
 
 
 def _named(rule: Rule) -> str:

@@ -53,7 +53,9 @@ class _Payments:
         self.day, self.averages = day, day.averages
         self._looked_up: tuple[InForce, InForce] | None = None
 
-    def lines(self, case: Case, version: str, unit: Ints, interval: Ints, refusal: str | None) -> Iterator[pl.DataFrame]:
+    def lines(
+        self, case: Case, version: str, unit: Ints, interval: Ints, refusal: str | None
+    ) -> Iterator[pl.DataFrame]:
         if not len(unit):
             return
         at = unit, interval
@@ -62,7 +64,9 @@ class _Payments:
         given["BP"] = np.zeros(len(unit)) if case.from_zero else self._earlier_base_points(case, refusal)[at]
         priced, on_curve = self._priced(case, version, unit, begins, given)
         given |= priced
-        missing = [(name, gaps[at]) for name, gaps in self.day.price_gaps() + self.averages.gaps() * (case is CFC)]
+        missing = [
+            (name, gaps[at]) for name, gaps in self.day.price_gaps() + self.averages.gaps() * (case is CFC)
+        ]
         if case is QUICK_START:
             missing.append(("minimum rating", self.day.units["minimum_mw"].is_null().to_numpy()[unit]))
         has_offer = on_curve.any(axis=1) | (case is not TEST)
@@ -70,12 +74,16 @@ class _Payments:
             rule, chosen = RULE_FOR[case, version, offered], has_offer == offered
             own = {name: given[name][chosen] for name in (*rule.inputs, "CURVEMW", "CURVEPR")}
             exempt = _refusals(calculate(rule, own, self.day.rules), refusal)
-            padding = dict.fromkeys(_BY_Y, used[chosen]) | dict.fromkeys(("CURVEMW", "CURVEPR"), on_curve[chosen])
+            padding = dict.fromkeys(_BY_Y, used[chosen]) | dict.fromkeys(
+                ("CURVEMW", "CURVEPR"), on_curve[chosen]
+            )
             labels = self.day.labels(unit[chosen], interval[chosen])
             gaps = [(name, flags[chosen]) for name, flags in missing]
             yield lines_of(rule, TERMS, labels, own, self.day.rules, exempt, gaps, padding)
 
-    def _instructions(self, case: Case, unit: Ints, interval: Ints) -> tuple[dict[str, Floats], Floats, Flags]:
+    def _instructions(
+        self, case: Case, unit: Ints, interval: Ints
+    ) -> tuple[dict[str, Floats], Floats, Flags]:
         """The determinants of each y, when each begins, and which there are."""
         at, sced = (unit, interval), self.averages.sced
         if case is not CFC:
@@ -86,7 +94,9 @@ class _Payments:
         return given, (interval[:, None] + np.arange(3) / 3) * SECONDS, np.ones(output.shape, np.bool_)
 
     def _metered(self, version: str, unit: Ints, interval: Ints) -> dict[str, Floats]:
-        net, charging, services = (self.day.metered(n)[unit, interval] for n in ("mwh", "charging_mwh", "as_net"))
+        net, charging, services = (
+            self.day.metered(n)[unit, interval] for n in ("mwh", "charging_mwh", "as_net")
+        )
         return {
             "RTMG": np.maximum(net, 0) if version == cases.OF_STORAGE else net,
             "RTCL": np.where(np.isnan(charging), np.minimum(net, 0), -np.abs(charging)),
@@ -100,7 +110,9 @@ class _Payments:
         for span in self.day.events(*(("retest",) if refusal else case.events)):
             for unit in span.units:
                 since, until = unbroken.get(unit, (span.start, span.start))
-                since, until = (since, max(until, span.end)) if span.start <= until else (span.start, span.end)
+                since, until = (
+                    (since, max(until, span.end)) if span.start <= until else (span.start, span.end)
+                )
                 unbroken[unit], at = (since, until), (unit, span.intervals)
                 earlier[at] = np.where(seen[at], earlier[at], self.averages.sced.last_before(unit, since))
                 seen[at] = True
@@ -113,7 +125,11 @@ class _Payments:
         if self._looked_up is None:
             self._looked_up = InForce(self.day.spans_of(OFFERS)), InForce(self.day.spans_of(OFFER_CAPS))
         (offers, caps), averaged = self._looked_up, self.day.rules.has("AVERAGE_OFFER_PRICE")
-        prices, moc, start_om = np.where(given["TLMP"] > 0, np.nan, 0.0), np.full(len(unit), np.nan), np.zeros(len(unit))
+        prices, moc, start_om = (
+            np.where(given["TLMP"] > 0, np.nan, 0.0),
+            np.full(len(unit), np.nan),
+            np.zeros(len(unit)),
+        )
         shown: dict[int, Row] = {}
         for line, n in enumerate(unit.tolist()):
             if cap := caps.at(n, begins[line, 0], self.day.names_at(n, begins[line, 0])):
@@ -124,11 +140,19 @@ class _Payments:
                     shown.setdefault(line, offer)
                     mw, before = given["EBP"][line, y], given["BP"][line]
                     is_average = averaged and not np.isnan(before)
-                    prices[line, y] = average_price(offer, before, mw, ceiling) if is_average else price_at(offer, mw)
+                    prices[line, y] = (
+                        average_price(offer, before, mw, ceiling) if is_average else price_at(offer, mw)
+                    )
         points = np.full((2, len(unit), max((len(each["mw"]) for each in shown.values()), default=1)), np.nan)
         for line, offer in shown.items():
             points[:, line, : len(offer["mw"])] = offer["mw"], offer["price"]
-        priced = {"OFFERPR": prices, "MOC": moc, "STARTOM": start_om, "CURVEMW": points[0], "CURVEPR": points[1]}
+        priced = {
+            "OFFERPR": prices,
+            "MOC": moc,
+            "STARTOM": start_om,
+            "CURVEMW": points[0],
+            "CURVEPR": points[1],
+        }
         return priced, ~np.isnan(points[0])
 
 
@@ -140,7 +164,9 @@ def _refusals(values: dict[str, Floats], refusal: str | None) -> list[tuple[str,
     reasons = []
     if "CORRECTION" in first:
         reasons.append(("did not move to correct frequency", first["CORRECTION"].round(6) <= 0))
-    nothing_more = (first["AEBP"] - np.maximum(first["BP"], 0 if "AEBPLOAD" in first else -np.inf) / 4).round(6) <= 0
+    nothing_more = (first["AEBP"] - np.maximum(first["BP"], 0 if "AEBPLOAD" in first else -np.inf) / 4).round(
+        6
+    ) <= 0
     if "AEBPLOAD" in first:
         nothing_more &= (first["AEBPLOAD"] - np.minimum(first["BP"], 0) / 4).round(6) >= 0
     if "ASNET" in first:

@@ -34,17 +34,23 @@ To calculate its amounts again, and compare them with those posted:
 """
 
 
-def bundle(qse: str, rules: Rules, fleet: Fleet, tables: Tables, lines: pl.DataFrame, simulated: bool) -> bytes:
+def bundle(
+    qse: str, rules: Rules, fleet: Fleet, tables: Tables, lines: pl.DataFrame, simulated: bool
+) -> bytes:
     """`fleet` and `tables` are the whole market's. `lines` are the QSE's own, as posted."""
     own = fleet.resources.filter(qse=qse)
     parts = dict(_of_fleet(fleet, own, rules)) | dict(_of_tables(tables, qse, own, lines, rules))
     marking = " (simulated data)" * simulated
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        readme = _README.format(qse=qse, day=rules.day, simulated=marking, posted=POSTED_FILE, rules=RULES_FILE)
+        readme = _README.format(
+            qse=qse, day=rules.day, simulated=marking, posted=POSTED_FILE, rules=RULES_FILE
+        )
         archive.writestr("README.txt", readme)
         archive.writestr(RULES_FILE, json.dumps({"day": str(rules.day)} | rules.record(), indent=2))
-        archive.writestr(POSTED_FILE, canonical_csv(lines.select(each.name for each in layouts.BILLED.fields)))
+        archive.writestr(
+            POSTED_FILE, canonical_csv(lines.select(each.name for each in layouts.BILLED.fields))
+        )
         for title, rows in parts.items():
             # Parquet keeps every digit and every name as it is.
             with archive.open(f"{title}.parquet", "w") as file:
@@ -71,14 +77,22 @@ def _of_fleet(fleet: Fleet, own: pl.DataFrame, rules: Rules) -> Iterator[tuple[s
     group = pl.when(pl.len().over("group") > 1).then("group")
     yield gredp.RESOURCES.title, own.with_columns(group).drop("estimate", "dated", "first_day", "last_day")
     runs = fleet.base_points.filter(pl.col("resource").is_in(names), pl.col("time") < window.end + HOUR)
-    yield gredp.BASE_POINTS.title, runs.with_columns(pl.col("resource", "at_snapshot", "below_hdl").cast(pl.String))
-    feeds = [replace(feed, only=frozenset(names).intersection(names if feed.only is None else feed.only)) for feed in fleet.telemetry]
+    yield (
+        gredp.BASE_POINTS.title,
+        runs.with_columns(pl.col("resource", "at_snapshot", "below_hdl").cast(pl.String)),
+    )
+    feeds = [
+        replace(feed, only=frozenset(names).intersection(names if feed.only is None else feed.only))
+        for feed in fleet.telemetry
+    ]
     samples = [rows for _, rows in telemetry.in_order(feeds, names, window, later_wins=True)]
     yield gredp.TELEMETRY.title, pl.concat(samples) if samples else _without_rows(gredp.TELEMETRY.fields)
     frequency = fleet.table(gredp.FREQUENCY)
     yield (
         gredp.FREQUENCY.title,
-        _without_rows(gredp.FREQUENCY.fields) if frequency is None else frequency.filter(pl.col("time").is_between(window.start, window.end)),
+        _without_rows(gredp.FREQUENCY.fields)
+        if frequency is None
+        else frequency.filter(pl.col("time").is_between(window.start, window.end)),
     )
     if (events := fleet.table(gredp.EVENTS)) is not None:
         yield gredp.EVENTS.title, _own_events(events, own)
@@ -89,9 +103,14 @@ def _own_events(events: pl.DataFrame, own: pl.DataFrame) -> pl.DataFrame:
     qse, resource, shared = pl.col("qse"), pl.col("resource"), pl.col("kind").is_in(FOR_EVERYONE)
     groups = own.filter(pl.len().over("group") > 1)["group"]
     names = pl.concat([own["resource"], own["train"], groups]).drop_nulls().implode()
-    is_own = (qse.str.to_uppercase() == own["qse"][0].upper()).fill_null(True) & resource.is_in(names).fill_null(True)
+    is_own = (qse.str.to_uppercase() == own["qse"][0].upper()).fill_null(True) & resource.is_in(
+        names
+    ).fill_null(True)
     rows = events.filter(pl.col("kind").is_in(_EVENTS), ~pl.col("withdrawn"), shared | is_own).select(
-        "start", pl.coalesce("end", "start").alias("end"), "kind", pl.when(~shared).then(pl.col("qse", "resource")).name.keep()
+        "start",
+        pl.coalesce("end", "start").alias("end"),
+        "kind",
+        pl.when(~shared).then(pl.col("qse", "resource")).name.keep(),
     )
     return rows.group_by(gredp.EVENTS.key, maintain_order=True).agg(pl.max("end"))
 
@@ -104,7 +123,9 @@ def _of_tables(
     day, near = Period.of_days(rules.day), Period.of_days(rules.day - DAY, rules.day + DAY)
     for title, rows in tables.items():
         column, kept = next(
-            pair for pair in (("qse", pl.Series([qse])), ("resource", names), ("settlement_point", points)) if pair[0] in rows
+            pair
+            for pair in (("qse", pl.Series([qse])), ("resource", names), ("settlement_point", points))
+            if pair[0] in rows
         )
         rows = rows.filter(pl.col(column).is_in(kept.implode()))
         if "interval_start" in rows:

@@ -63,7 +63,10 @@ class Exemptions:
             if kind != "ESR":
                 yield from ((name, of_any(flags)) for name, flags in self._of_generators)
             if five_minute:
-                yield f"{'AASP' if self.today else 'AABP'} below LSL", (desired - values["AVGLSL"]).round(6) < 0
+                yield (
+                    f"{'AASP' if self.today else 'AABP'} below LSL",
+                    (desired - values["AVGLSL"]).round(6) < 0,
+                )
         if self.today or kind == "GEN":
             surplus = values["TWTG"] - desired / 4 if kind != "CLR" else desired / 4 - values["ATPC"]
             yield from self._of_the_system(of_any, surplus.round(6), values)
@@ -87,7 +90,9 @@ class Exemptions:
     ) -> Iterator[tuple[str, Flags]]:
         """Before RTC+B these are in 6.6.5.1, which covers neither IRRs nor loads."""
         limit = self.rules.value("HELPING_HZ")
-        low, high = ((sign * (values[n] - NOMINAL_HZ)).round(6) > limit for n, sign in (("HZLOW", -1), ("HZHIGH", 1)))
+        low, high = (
+            (sign * (values[n] - NOMINAL_HZ)).round(6) > limit for n, sign in (("HZLOW", -1), ("HZHIGH", 1))
+        )
         yield "RRS deployed", of_any(self.day.during("rrs-deployment"))
         if self.today:
             yield "ECRS deployed", of_any(self.day.during("ecrs-deployment"))

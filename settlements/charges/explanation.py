@@ -53,7 +53,11 @@ def explain(line: Line, rules: Rules) -> Explanation | None:
             if name not in results and name != "CALCULATED"
         ],
         [
-            (name, f"{number(rules.value(name))} {parameters()[name]['unit']}".strip(), parameters()[name]["title"])
+            (
+                name,
+                f"{number(rules.value(name))} {parameters()[name]['unit']}".strip(),
+                parameters()[name]["title"],
+            )
             for name in rule.parameters
         ],
     )
@@ -102,5 +106,7 @@ class _Filling(ast.NodeTransformer):
             return self.generic_visit(node)
         names = [each.id for each in ast.walk(node.args[0]) if isinstance(each, ast.Name)]
         count = max(len(self.known.get(name, ())) for name in names if name in TERMS and TERMS[name].listed)
-        terms = [ast.unparse(_Filling(self.known, n).visit(copy.deepcopy(node.args[0]))) for n in range(count)]
+        terms = [
+            ast.unparse(_Filling(self.known, n).visit(copy.deepcopy(node.args[0]))) for n in range(count)
+        ]
         return ast.Name(f"({' + '.join(terms) or 0})")

@@ -19,13 +19,21 @@ _START = pl.col("interval_start")
 def _curves(points: pl.DataFrame) -> pl.DataFrame:
     """One row for each curve. A DSR's incremental and decremental curves play no part."""
     rows = rising_points(points).filter(curve=ENERGY)
-    curves = rows.group_by("resource", "start", "end").agg(pl.first(*PLACE), "mw", "price", pl.max("oil_percent"))
+    curves = rows.group_by("resource", "start", "end").agg(
+        pl.first(*PLACE), "mw", "price", pl.max("oil_percent")
+    )
     return _apart(curves)
 
 
 def _apart(rows: pl.DataFrame) -> pl.DataFrame:
-    ordered = rows.sort("start", *PLACE).with_columns(pl.col("end", PLACE[1]).shift().over("resource").name.prefix("earlier"))
-    refuse_rows(ordered.filter(pl.col("start") < pl.col("earlierend")), "start", "its time overlaps that of row {earlier_row}")
+    ordered = rows.sort("start", *PLACE).with_columns(
+        pl.col("end", PLACE[1]).shift().over("resource").name.prefix("earlier")
+    )
+    refuse_rows(
+        ordered.filter(pl.col("start") < pl.col("earlierend")),
+        "start",
+        "its time overlaps that of row {earlier_row}",
+    )
     return ordered.select(rows.columns)
 
 
@@ -37,7 +45,11 @@ def _designations(rows: pl.DataFrame) -> pl.DataFrame:
 def _adjustments(rows: pl.DataFrame) -> pl.DataFrame:
     charge, resource, zone = pl.col("charge"), pl.col("resource"), pl.col("zone")
     for broken, column, cause in (
-        (resource.is_null() != charge.is_in(["RMRAAMT", "URC"]), "resource", "it must be as on the line of {charge}"),
+        (
+            resource.is_null() != charge.is_in(["RMRAAMT", "URC"]),
+            "resource",
+            "it must be as on the line of {charge}",
+        ),
         (zone.is_null() == (charge == "URC"), "zone", "URC has a zone, and no other charge does"),
         ((charge == "RMRAAMT") & (_START.dt.minute() != 0), "interval_start", "RMRAAMT starts on the hour"),
     ):
@@ -73,7 +85,9 @@ def read_tables(sources: Sequence[Source]) -> tuple[dict[str, pl.DataFrame], lis
         layout = table_of(source.file_name) or (layouts.PRICES if is_price_file(source) else None)
         found.setdefault(layout, []).append(source)
     tables = {
-        layout.title: read_prices(files) if layout is layouts.PRICES else _checked(read_table(files, layout), layout)
+        layout.title: read_prices(files)
+        if layout is layouts.PRICES
+        else _checked(read_table(files, layout), layout)
         for layout, files in found.items()
         if layout
     }
@@ -91,7 +105,9 @@ def refuse_unknown_resources(tables: dict[str, pl.DataFrame], resources: pl.Data
 
 def _checked(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     if "interval_start" in rows:
-        refuse_rows(rows.filter(_START.dt.truncate("15m") != _START), "interval_start", "it is not on a quarter hour")
+        refuse_rows(
+            rows.filter(_START.dt.truncate("15m") != _START), "interval_start", "it is not on a quarter hour"
+        )
     if "end" in rows:
         refuse_rows(rows.filter(pl.col("end") <= pl.col("start")), "end", "it is not after start")
     if "qse" in rows:
@@ -101,7 +117,9 @@ def _checked(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
 
 def spelt_as(tables: dict[str, pl.DataFrame], qses: Sequence[str]) -> dict[str, pl.DataFrame]:
     """Without the rows' places, and with each QSE's name in the letter case of `qses`."""
-    spelling = pl.col("qse").str.to_uppercase().replace_strict({q.upper(): q for q in qses}, default=pl.col("qse"))
+    spelling = (
+        pl.col("qse").str.to_uppercase().replace_strict({q.upper(): q for q in qses}, default=pl.col("qse"))
+    )
     return {
         title: rows.drop(PLACE, strict=False).with_columns([spelling] * ("qse" in rows and bool(qses)))
         for title, rows in tables.items()

@@ -27,7 +27,11 @@ def described(gaps: pl.DataFrame) -> list[str]:
     sentences = []
     for gap in gaps.iter_rows(named=True):
         whose = gap["resource"] or " ".join(filter(None, (gap["qse"], gap["zone"])))
-        where = f" at {gap['settlement_point']}" if gap["missing"].startswith("price") and gap["settlement_point"] else ""
+        where = (
+            f" at {gap['settlement_point']}"
+            if gap["missing"].startswith("price") and gap["settlement_point"]
+            else ""
+        )
         span = f"from {central_label(gap['start'])} to {central_label(gap['end'])}"
         sentences.append(f"{gap['charge']} of {whose}, {span}, lacks: {gap['missing']}{where}.")
     return sentences

@@ -48,7 +48,10 @@ DESIGNATIONS = Layout(
     "designations",
     (
         _RESOURCE,
-        *(Field(name, optional=True, choices=("true", "Y", "yes", "1", "false", "N", "no", "0")) for name in ("rmr", "qf")),
+        *(
+            Field(name, optional=True, choices=("true", "Y", "yes", "1", "false", "N", "no", "0"))
+            for name in ("rmr", "qf")
+        ),
         Field("minimum_mw", "number", optional=True, minimum=0),
         Field("settlement_point", optional=True),
         *(Field(name, "date", optional=True) for name in ("first_day", "last_day")),
@@ -62,7 +65,14 @@ RMR_AMOUNTS = Layout(
 )
 ADJUSTMENTS = Layout(
     "adjustments",
-    (_START, _QSE, *_WHERE, Field("charge", choices=ADJUSTABLE), replace(_AMOUNT, blank=True), Field("reason")),
+    (
+        _START,
+        _QSE,
+        *_WHERE,
+        Field("charge", choices=ADJUSTABLE),
+        replace(_AMOUNT, blank=True),
+        Field("reason"),
+    ),
     key=("interval_start", "qse", "resource", "zone", "charge"),
 )
 MARKET_TOTALS = Layout(
@@ -76,5 +86,11 @@ MARKET_TOTALS = Layout(
 """In an evidence bundle, it stands for the rest of the market."""
 BILLED = Layout(
     "a table of billed amounts",
-    (_START, replace(_QSE, optional=True), *_WHERE, Field("charge", aliases=("charge_type",)), Field("amount", "number")),
+    (
+        _START,
+        replace(_QSE, optional=True),
+        *_WHERE,
+        Field("charge", aliases=("charge_type",)),
+        Field("amount", "number"),
+    ),
 )

@@ -31,7 +31,9 @@ def price_at(offer: Row, mw: float) -> float:
     right = bisect_left(xs, round(mw, 9))
     if right in (0, len(xs)):
         return float(ys[0] if right == 0 else ys[-1])
-    return float(ys[right - 1] + (ys[right] - ys[right - 1]) * (mw - xs[right - 1]) / (xs[right] - xs[right - 1]))
+    return float(
+        ys[right - 1] + (ys[right] - ys[right - 1]) * (mw - xs[right - 1]) / (xs[right] - xs[right - 1])
+    )
 
 
 def average_price(offer: Row, start: float, end: float, cap: float) -> float:

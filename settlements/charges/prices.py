@@ -39,7 +39,9 @@ def one_price_each(rows: pl.DataFrame) -> pl.DataFrame:
     if "settlement_point_type" in rows:
         rows = rows.filter(~pl.col("settlement_point_type").is_in(["LZEW", "LZ_DCEW"]))
     price = pl.col("price").cast(pl.Float64)
-    return rows.group_by(PRICES.key, maintain_order=True).agg(pl.when(price.n_unique() == 1).then(price.first()))
+    return rows.group_by(PRICES.key, maintain_order=True).agg(
+        pl.when(price.n_unique() == 1).then(price.first())
+    )
 
 
 def unlabelled_notes(prices: pl.DataFrame) -> list[str]:
@@ -53,6 +55,8 @@ def unlabelled_notes(prices: pl.DataFrame) -> list[str]:
 
 def _own_layout(sources: Sequence[Source]) -> pl.DataFrame:
     rows, start = read_table(sources, _UNKEYED), pl.col("interval_start")
-    refuse_rows(rows.filter(start != start.dt.truncate("15m")), "interval_start", "it is not on a quarter hour")
+    refuse_rows(
+        rows.filter(start != start.dt.truncate("15m")), "interval_start", "it is not on a quarter hour"
+    )
     without_repeats(rows.filter(~pl.col("settlement_point").str.starts_with("LZ_")), PRICES)
     return rows.drop(PLACE).select(*PRICES.key, "price")

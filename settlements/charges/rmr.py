@@ -22,7 +22,10 @@ TERMS = (
     Term("RTMGI", "MWh", "RTMG of each RMR Unit and interval in the hour", "meter data", True),
     Term("RTSPPI", "$/MWh", "RTSPP of each of those", PRICE.source, True),
     Term("EMREAMTI", "$", "EMREAMT of each of those", "emergency payment", True),
-    *(Term(name, "$", f"The hour's {meaning}", _SOURCE) for name, meaning in zip(RMR_INPUTS, _MEANINGS, strict=True)),
+    *(
+        Term(name, "$", f"The hour's {meaning}", _SOURCE)
+        for name, meaning in zip(RMR_INPUTS, _MEANINGS, strict=True)
+    ),
     Term("RESREV", "$", "The units' Real-Time revenue"),
 )
 RULE = Rule(
@@ -57,7 +60,9 @@ def rmr_lines(day: SettlementDay, emergency: pl.DataFrame) -> Iterator[pl.DataFr
         given = {name: each if name in listed else each.sum(axis=1) for name, each in by_hour.items()}
         labels = day.labels(np.full(len(hours), at[0]), hours).with_columns(
             resource=pl.lit(None, pl.String),
-            settlement_point=pl.lit(", ".join(own["settlement_point"].drop_nulls().unique(maintain_order=True)) or None, pl.String),
+            settlement_point=pl.lit(
+                ", ".join(own["settlement_point"].drop_nulls().unique(maintain_order=True)) or None, pl.String
+            ),
             note=pl.lit(f"RMR Units: {', '.join(names)}."),
         )
         yield lines_of(RULE, TERMS, labels, given, day.rules)
@@ -66,6 +71,8 @@ def rmr_lines(day: SettlementDay, emergency: pl.DataFrame) -> Iterator[pl.DataFr
 def _inputs(day: SettlementDay) -> dict[str, Floats]:
     """These amounts are rare, so only those that arise are listed. A unit with no row in the day lacks them."""
     rows = day.today(RMR_AMOUNTS)
-    amounts = {name: day.by_unit(None if rows is None else rows.filter(charge=name), "amount") for name in RMR_INPUTS}
+    amounts = {
+        name: day.by_unit(None if rows is None else rows.filter(charge=name), "amount") for name in RMR_INPUTS
+    }
     unlisted = np.isnan(np.hstack(list(amounts.values()))).all(axis=1, keepdims=True)
     return {name: np.where(unlisted, np.nan, np.nan_to_num(each)) for name, each in amounts.items()}

@@ -24,7 +24,10 @@ class ScedIntervals:
         count, intervals = off_line.shape
         # One row more than there are runs, for a unit that has none to point at.
         none = pl.DataFrame({"base_point": np.nan, "below_hdl": False, "at_snapshot": False})
-        self._runs, self._resources = pl.concat([base_points.select(none.columns), none]), base_points["resource"]
+        self._runs, self._resources = (
+            pl.concat([base_points.select(none.columns), none]),
+            base_points["resource"],
+        )
         unit = base_points["unit"].to_numpy().astype(np.int64)
         micros = base_points["time"].dt.epoch("us").to_numpy() - int(period.start.timestamp()) * _MICROS
         self._received = np.r_[micros / _MICROS, 0.0]
@@ -52,7 +55,9 @@ class ScedIntervals:
 
     @cached_property
     def tlmp(self) -> Floats:
-        return np.asarray(np.where(self.used, np.minimum(self._until[self._run], self._starts + SECONDS) - self.begins, 0.0))
+        return np.asarray(
+            np.where(self.used, np.minimum(self._until[self._run], self._starts + SECONDS) - self.begins, 0.0)
+        )
 
     @cached_property
     def base_point(self) -> Floats:

@@ -18,7 +18,11 @@ from settlements.rulebook import Rules
 
 
 def settle(
-    rules: Rules, averages: Averages | None, tables: Tables, allocate: bool = True, within: Period | None = None
+    rules: Rules,
+    averages: Averages | None,
+    tables: Tables,
+    allocate: bool = True,
+    within: Period | None = None,
 ) -> pl.DataFrame:
     """The day's lines, by interval, QSE, charge and Resource. `averages` is None if it has no Resources.
 
@@ -30,14 +34,18 @@ def settle(
     if not rules.has("NODAL") and ZONAL.title in tables:
         parts.append(adjusted(uninstructed.settle(tables[ZONAL.title], rules), adjustments, ("URC",)))
     if rules.has("NODAL"):
-        nodal = gathered([] if averages is None else _of_resources(SettlementDay(averages, tables), adjustments, within))
+        nodal = gathered(
+            [] if averages is None else _of_resources(SettlementDay(averages, tables), adjustments, within)
+        )
         parts += [nodal, *(allocation_lines(nodal, tables, rules) if allocate else ())]
     if fees.FEES.title in tables:
         parts.append(fees.settle(tables[fees.FEES.title], rules))
     return gathered(parts).sort("interval_start", "qse", "charge", "resource", "zone")
 
 
-def _of_resources(day: SettlementDay, adjustments: pl.DataFrame | None, within: Period | None) -> list[pl.DataFrame]:
+def _of_resources(
+    day: SettlementDay, adjustments: pl.DataFrame | None, within: Period | None
+) -> list[pl.DataFrame]:
     def kept(lines: pl.DataFrame) -> pl.DataFrame:
         start = pl.col("interval_start")
         return lines.filter(start.is_between(within.start, within.end, closed="left")) if within else lines

@@ -32,9 +32,13 @@ def read_billed(sources: Sequence[Source]) -> pl.DataFrame:
     rows, start = read_table(sources, BILLED), pl.col("interval_start")
     if rows.is_empty():
         raise sources[0].error("the table has no rows")
-    refuse_rows(rows.filter(start != start.dt.truncate("15m")), "interval_start", "it is not on a quarter hour")
+    refuse_rows(
+        rows.filter(start != start.dt.truncate("15m")), "interval_start", "it is not on a quarter hour"
+    )
     cents = pl.Series(whole_cents(rows["amount"].to_numpy()))
-    return rows.with_columns(pl.col("charge").str.to_uppercase(), amount=(cents.cast(MONEY) / 100).cast(MONEY))
+    return rows.with_columns(
+        pl.col("charge").str.to_uppercase(), amount=(cents.cast(MONEY) / 100).cast(MONEY)
+    )
 
 
 def shadow(lines: pl.DataFrame, billed: pl.DataFrame) -> Shadow:
@@ -56,9 +60,15 @@ def shadow(lines: pl.DataFrame, billed: pl.DataFrame) -> Shadow:
     pairs = _paired(ours, theirs)
     differing = pairs.filter(pl.col("difference").ne_missing(0))
     return Shadow(
-        differing.sort(pl.col("difference").abs(), *KEY, descending=[True] + [False] * len(KEY), nulls_last=True),
+        differing.sort(
+            pl.col("difference").abs(), *KEY, descending=[True] + [False] * len(KEY), nulls_last=True
+        ),
         billed.filter(~covered).group_by("charge").agg(totals).sort("charge"),
-        billed.filter(covered).join(lines, on=whose, how="anti", nulls_equal=True).group_by(whose).agg(totals).sort(whose),
+        billed.filter(covered)
+        .join(lines, on=whose, how="anti", nulls_equal=True)
+        .group_by(whose)
+        .agg(totals)
+        .sort(whose),
         pairs.filter(pl.col("difference") == 0, pl.col("billed").is_not_null()).height,
     )
 
@@ -80,5 +90,9 @@ def _paired(ours: pl.DataFrame, theirs: pl.DataFrame) -> pl.DataFrame:
     )
     difference = pl.col("billed").fill_null(zero) - pl.col("ours").fill_null(zero)
     return ours.join(theirs, on=KEY, how="full", coalesce=True, nulls_equal=True).select(
-        *KEY, "ours", "billed", difference=pl.when(pl.col("missing").is_null()).then(difference).cast(MONEY), why=why
+        *KEY,
+        "ours",
+        "billed",
+        difference=pl.when(pl.col("missing").is_null()).then(difference).cast(MONEY),
+        why=why,
     )

@@ -11,7 +11,10 @@ RESETTLEMENT = "Resettlement"
 
 def due_dates(rules: Rules) -> dict[str, date]:
     """One that falls on another day moves to the next Business Day."""
-    return {kind: business_days_after(rules.day + (int(rules.value(days)) - 1) * DAY, 1) for kind, days in SCHEDULED.items()}
+    return {
+        kind: business_days_after(rules.day + (int(rules.value(days)) - 1) * DAY, 1)
+        for kind, days in SCHEDULED.items()
+    }
 
 
 def latest_due(rules: Rules, today: date) -> str | None:

@@ -5,14 +5,20 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from settlements.cli import crr_clear, crr_disclose, gredp, sced, urc
+from settlements.cli import crr_clear, crr_disclose, gredp, sced, settle, urc
 from settlements.cli.output import write_output
 from settlements.errors import InputError
 from settlements.rulebook import RULEBOOKS, Rulebook
 
 BAD_INPUT = 2
-_COMMANDS = {"sced": sced, "crr-clear": crr_clear, "crr-disclose": crr_disclose, "gredp": gredp}
-_COMMANDS["urc"] = urc
+_COMMANDS = {
+    "sced": sced,
+    "crr-clear": crr_clear,
+    "crr-disclose": crr_disclose,
+    "gredp": gredp,
+    "settle": settle,
+    "urc": urc,
+}
 
 
 def build_parser() -> argparse.ArgumentParser:

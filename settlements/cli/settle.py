@@ -54,9 +54,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def calculate(options: argparse.Namespace, rulebook: Rulebook) -> Output:
     streams = streams_at(options.paths)
     billed = _billed(options.compare, streams) if options.compare else None
-    bundled = next((evidence.bundled_rules(s.whole()) for s in streams if s.file_name == evidence.RULES_FILE), None)
+    bundled = next(
+        (evidence.bundled_rules(s.whole()) for s in streams if s.file_name == evidence.RULES_FILE), None
+    )
     if bundled:
-        streams = [s for s in streams if s.file_name not in (evidence.RULES_FILE, evidence.POSTED_FILE, "README.txt")]
+        streams = [
+            s for s in streams if s.file_name not in (evidence.RULES_FILE, evidence.POSTED_FILE, "README.txt")
+        ]
     has_fleet = not bundled or any(each.file_name.startswith("resources") for each in streams)
     fleet, others = read_fleet(streams) if has_fleet else (None, [each.name for each in streams])
     tables, unused = read_tables([each.whole() for each in streams if each.name in others])
@@ -69,12 +73,19 @@ def calculate(options: argparse.Namespace, rulebook: Rulebook) -> Output:
     if not (allocate := LOAD.title in tables or MARKET_TOTALS.title in tables):
         notes.append("Without a load table, the allocations to load are left out.")
     days = _bundled_day(fleet, bundled, rulebook) if bundled else _days(fleet, rulebook, notes)
-    settled = ((rules, settle(rules, day and averages_of(day), tables, allocate, within)) for rules, day, within in days)
+    settled = (
+        (rules, settle(rules, day and averages_of(day), tables, allocate, within))
+        for rules, day, within in days
+    )
     amounts, lines, used = _written(settled)
-    output = _summarised(amounts, lines, used, notes + [f"The rules are those of {evidence.RULES_FILE}."] * bool(bundled))
+    output = _summarised(
+        amounts, lines, used, notes + [f"The rules are those of {evidence.RULES_FILE}."] * bool(bundled)
+    )
     if billed is None:
         return output
-    return _with_comparison(output, shadow(lines, spelt_as({"": billed}, lines["qse"].drop_nulls().unique().to_list())[""]))
+    return _with_comparison(
+        output, shadow(lines, spelt_as({"": billed}, lines["qse"].drop_nulls().unique().to_list())[""])
+    )
 
 
 def _billed(name: str, streams: Sequence[Stream]) -> pl.DataFrame:
@@ -117,7 +128,9 @@ def _days(fleet: Fleet | None, rulebook: Rulebook, notes: list[str]) -> _Days:
     if within != period:
         notes.append("A Settlement Interval that the telemetry starts or ends within is left out.")
     if zonal := [day.rules.day for day in days if not day.rules.has("NODAL")]:
-        raise InputError(Fault(f"{zonal[0]} is in the zonal market, whose charge is that of calc urc", source))
+        raise InputError(
+            Fault(f"{zonal[0]} is in the zonal market, whose charge is that of calc urc", source)
+        )
     given = {day.rules.day: day for day in days}
     days.clear()
     for each in within.days():
@@ -144,13 +157,17 @@ def _written(settled: Iterable[tuple[Rules, pl.DataFrame]]) -> tuple[Written, pl
         columns = [*NO_LINES.columns, *(term.column for term in TERMS.values() if term.column in present)]
         for rules in used:
             lines = pl.read_parquet(Path(folder, str(rules.day)))
-            lines = lines.with_columns(pl.lit(None, pl.String).alias(name) for name in columns if name not in lines)
+            lines = lines.with_columns(
+                pl.lit(None, pl.String).alias(name) for name in columns if name not in lines
+            )
             write_canonical_csv(lines.select(columns), written, header=rules is used[0])
     return written, pl.concat(slim), used
 
 
 def _summarised(amounts: Written, lines: pl.DataFrame, used: list[Rules], notes: list[str]) -> Output:
-    totals: dict[str, Decimal] = dict(lines.group_by("charge").agg(pl.sum("amount")).sort("charge").iter_rows())
+    totals: dict[str, Decimal] = dict(
+        lines.group_by("charge").agg(pl.sum("amount")).sort("charge").iter_rows()
+    )
     exempt = Counter(dict(lines["exempt"].drop_nulls().value_counts().sort("exempt").iter_rows()))
     gaps, lacking = gaps_in(lines), lines["missing"].count()
     text = [f"{used[0].day} to {used[-1].day}: {lines.height:,} lines."]
@@ -162,7 +179,10 @@ def _summarised(amounts: Written, lines: pl.DataFrame, used: list[Rules], notes:
         text.append(f"{lacking:,} lines lack an input. They have no amount, and the totals leave them out:")
         text += [f"  {each}" for each in described(gaps.head(_MOST_GAPS_SHOWN))]
         text += ["  ... and more, in missing.csv."] * (gaps.height > _MOST_GAPS_SHOWN)
-    summary: dict[str, Any] = {"totals": {charge: str(total) for charge, total in totals.items()}, "exempt": exempt}
+    summary: dict[str, Any] = {
+        "totals": {charge: str(total) for charge, total in totals.items()},
+        "exempt": exempt,
+    }
     summary |= {"missing": lacking, "estimate": ESTIMATE_NOTE in notes, "rules": used[-1].record()}
     return Output(tables, summary, text, notes)
 
@@ -172,7 +192,9 @@ def _with_comparison(output: Output, found: Shadow) -> Output:
     text = [f"Against the billed amounts: {found.agreeing:,} agree, and {differences.height:,} differ."]
     for row in differences.drop_nulls("difference").head(5).iter_rows(named=True):
         whose = row["resource"] or row["qse"] or "all"
-        text.append(f"  ${row['difference']:+,.2f}: {row['charge']} of {whose}, {central_label(row['interval_start'])}")
+        text.append(
+            f"  ${row['difference']:+,.2f}: {row['charge']} of {whose}, {central_label(row['interval_start'])}"
+        )
     tables = {"differences.csv": differences}
     for name, rows, sentence in (
         ("not_covered.csv", found.not_covered, "Not calculated here, and so not compared"),

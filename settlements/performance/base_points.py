@@ -26,7 +26,9 @@ NO_BASE_POINTS = pl.DataFrame(
 
 
 # Each follows from its number, or without that from its flag.
-_AT_SNAPSHOT = pl.coalesce(pl.col("base_point") == pl.col("snapshot"), pl.col("at_snapshot").is_in(YES), False)
+_AT_SNAPSHOT = pl.coalesce(
+    pl.col("base_point") == pl.col("snapshot"), pl.col("at_snapshot").is_in(YES), False
+)
 _BELOW_HDL = pl.coalesce(pl.col("base_point") < pl.col("hdl"), pl.col("below_hdl").is_in(YES))
 
 

@@ -140,6 +140,11 @@ def _from_disclosure(sources: Sequence[Source]) -> Fleet:
     )
     feed = Feed(as_parquet(sources[0].name, telemetry))
     base_points = runs.select(
-        "time", pl.col("resource").cast(pl.Categorical), "base_point", "hsl", at_snapshot=False, below_hdl=pl.col("base_point") < pl.col("hdl")
+        "time",
+        pl.col("resource").cast(pl.Categorical),
+        "base_point",
+        "hsl",
+        at_snapshot=False,
+        below_hdl=pl.col("base_point") < pl.col("hdl"),
     )
     return Fleet(pl.concat([NO_RESOURCES, resources], how="diagonal"), in_order(base_points), [feed])

@@ -56,7 +56,13 @@ TURBINES = Layout(
 )
 BASE_POINTS = Layout(
     "base_points",
-    (_TIME, _RESOURCE, *_numbers("base_point", "hsl"), *_numbers("snapshot", "hdl", optional=True), *map(_flag, ("at_snapshot", "below_hdl"))),
+    (
+        _TIME,
+        _RESOURCE,
+        *_numbers("base_point", "hsl"),
+        *_numbers("snapshot", "hdl", optional=True),
+        *map(_flag, ("at_snapshot", "below_hdl")),
+    ),
     key=("time", "resource"),
 )
 TELEMETRY = Layout(
