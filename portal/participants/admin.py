@@ -1,6 +1,10 @@
 from itertools import combinations
 from typing import Any
 
+import allauth.account.admin
+import allauth.mfa.admin  # noqa: F401
+from allauth.account.models import EmailAddress
+from allauth.mfa.models import Authenticator
 from django.contrib import admin
 from django.contrib.auth.admin import UserAdmin as BaseUserAdmin
 from django.db.models import QuerySet
@@ -8,6 +12,8 @@ from django.forms import BaseInlineFormSet
 from django.http import HttpRequest
 
 from portal.participants.models import Participant, Representation, Resource, User
+
+admin.site.unregister([Authenticator, EmailAddress])  # The first would show everyone's MFA key.
 
 
 @admin.register(Participant)

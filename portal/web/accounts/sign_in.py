@@ -1,0 +1,72 @@
+"""allauth's forms, each under the lock-out."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+from allauth.account import forms as account_forms
+from allauth.account.views import LoginView
+from allauth.mfa.adapter import get_adapter
+from allauth.mfa.base import forms as mfa_forms
+from allauth.mfa.models import Authenticator
+from django.contrib.auth import logout
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.http import HttpResponse
+
+from portal.participants import lockout
+from portal.participants.account_models import Step
+
+_CODES_REMEMBERED = 8  # More than can be accepted while one code is valid.
+
+
+class SignInForm(account_forms.LoginForm):  # type: ignore[misc]
+    def add_prefix(self, field_name: str) -> str:
+        return "username" if field_name == "login" else field_name
+
+
+class SignInView(LoginView):  # type: ignore[misc]
+    template_name = "login.html"
+    form_class = SignInForm
+
+    def form_valid(self, form: SignInForm) -> HttpResponse:
+        if self.request.user.is_authenticated:
+            logout(self.request)  # allauth asks only a signed-out browser for its code.
+        response: HttpResponse = super().form_valid(form)
+        return response
+
+
+class ChangePasswordForm(account_forms.ChangePasswordForm):  # type: ignore[misc]
+    def clean_oldpassword(self) -> str:
+        password: str = self.cleaned_data["oldpassword"]
+        if not lockout.attempt(self.user.username, Step.PASSWORD, lambda: self.user.check_password(password)):
+            raise ValidationError("That is not your current password.")
+        return password
+
+
+class _CountedCode(mfa_forms.BaseAuthenticateForm):  # type: ignore[misc]
+    def clean_code(self) -> Any:
+        if not lockout.attempt(self.user.username, Step.CODE, self._spend_code):
+            raise get_adapter().validation_error("incorrect_code")
+        return self.cleaned_data["code"]
+
+    @transaction.atomic
+    def _spend_code(self) -> bool:
+        """allauth remembers a used code only in one process's cache."""
+        list(Authenticator.objects.select_for_update().filter(user=self.user).order_by("pk"))
+        with suppress(ValidationError):
+            code = re.sub(r"\D", "", super().clean_code())
+            used = self.authenticator.data.get("spent", [])
+            if code not in used:
+                self.authenticator.data["spent"] = [*used, code][-_CODES_REMEMBERED:]
+                self.authenticator.save(update_fields=["data"])
+                return True
+        return False
+
+
+class CodeForm(_CountedCode, mfa_forms.AuthenticateForm):  # type: ignore[misc]
+    pass
+
+
+class ConfirmCodeForm(_CountedCode, mfa_forms.ReauthenticateForm):  # type: ignore[misc]
+    pass
