@@ -3,6 +3,7 @@
 from portal.auctions.models import CreditLimit, CrrAuction
 from portal.example.models import ExampleMarket
 from portal.intake.models import Input
+from portal.participants.account_models import FailedSignIn, Invitation, TokenTerms
 from portal.participants.models import Participant, Representation, Resource, User
 from portal.postings.models import FeedHead, Posting
 from portal.runs.models import Run
@@ -11,12 +12,15 @@ __all__ = [
     "CreditLimit",
     "CrrAuction",
     "ExampleMarket",
+    "FailedSignIn",
     "FeedHead",
     "Input",
+    "Invitation",
     "Participant",
     "Posting",
     "Representation",
     "Resource",
     "Run",
+    "TokenTerms",
     "User",
 ]

@@ -1,4 +1,3 @@
-from django.contrib.auth.views import LoginView, LogoutView
 from django.urls import include, path
 
 from portal.web import (
@@ -13,6 +12,7 @@ from portal.web import (
     projections,
     reports,
 )
+from portal.web.accounts import urls as accounts
 
 urlpatterns = [
     path("", home.home, name="home"),
@@ -34,6 +34,5 @@ urlpatterns = [
     path("crr/portfolios/<uuid:id>/", auctions.portfolio_file, name="crr-portfolio-file"),
     path("crr/explorer/", include("portal.web.explorer.urls")),
     path("explain/bid/", auction_results.bid_page, name="bid-explanation"),
-    path("accounts/login/", LoginView.as_view(template_name="login.html"), name="login"),
-    path("accounts/logout/", LogoutView.as_view(), name="logout"),
+    *accounts.urlpatterns,
 ]

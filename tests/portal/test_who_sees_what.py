@@ -98,6 +98,12 @@ PLAIN_ROUTES = {
 AUCTION_ROUTES = {"crr-auction", "crr-invoice", "api-crr-auction", "api-crr-zip"}
 # Their own tests cover these.
 FILE_ROUTES = {"api-download", "gredp-evidence", "crr-portfolio-file", "api-crr-portfolio"}
+# test_sign_in.py and test_accounts.py cover these.
+ACCOUNT_ROUTES = {
+    *("account", "account_login", "account_reauthenticate", "account_change_password"),
+    *("admin-login", "admin-password", "mfa_index", "mfa_authenticate", "mfa_reauthenticate"),
+    *("mfa_activate_totp", "mfa_deactivate_totp", "mfa_view_recovery_codes", "mfa_generate_recovery_codes"),
+}
 REPORT_ROUTES = {"report", "report-postings", "api-report", "api-rows"}
 RECORD_ROUTES = {
     Posting: {"posting", "api-posting", "api-posting-download"},
@@ -125,7 +131,7 @@ def routes(patterns):
 def test_the_walk_covers_everything_there_is():
     assert set(CATALOG) == PUBLIC | SECURE | CERTIFIED
     walked = PLAIN_ROUTES.union(REPORT_ROUTES, AUCTION_ROUTES, FILE_ROUTES, *RECORD_ROUTES.values())
-    assert sorted(routes(get_resolver().url_patterns)) == sorted(walked)
+    assert sorted(routes(get_resolver().url_patterns)) == sorted(walked | ACCOUNT_ROUTES)
     assert set(FORMATS) == set(READERS)
     assert {role for role, _ in CAST.values()} == set(Role)
     assert set(SEES) == {"anonymous", *CAST}
