@@ -1,19 +1,12 @@
 from itertools import combinations
 from typing import Any
 
-import allauth.account.admin
-import allauth.mfa.admin  # noqa: F401
-from allauth.account.models import EmailAddress
-from allauth.mfa.models import Authenticator
 from django.contrib import admin
-from django.contrib.auth.admin import UserAdmin as BaseUserAdmin
 from django.db.models import QuerySet
 from django.forms import BaseInlineFormSet
 from django.http import HttpRequest
 
-from portal.participants.models import Participant, Representation, Resource, User
-
-admin.site.unregister([Authenticator, EmailAddress])  # The first would show everyone's MFA key.
+from portal.participants.models import Participant, Representation, Resource
 
 
 @admin.register(Participant)
@@ -25,20 +18,6 @@ class ParticipantAdmin(admin.ModelAdmin[Participant]):
     def get_readonly_fields(self, request: HttpRequest, obj: Participant | None = None) -> list[str]:
         """CRRs are held under the short name."""
         return ["simulated", *["code"] * bool(obj and obj.is_crr_account_holder)]
-
-
-@admin.register(User)
-class UserAdmin(BaseUserAdmin):  # type: ignore[type-arg]
-    list_display = ["username", "role", "participant", "is_active", "last_login"]
-    list_filter = ["role", "is_active"]
-    list_select_related = ["participant"]
-    search_fields = ["username", "email", "participant__code"]
-    autocomplete_fields = ["participant"]
-    filter_horizontal = []
-    fieldsets = [(None, {"fields": ["username", "password", "email", "role", "participant", "is_active"]})]
-    add_fieldsets = [
-        (None, {"fields": ["username", "password1", "password2", "email", "role", "participant"]})
-    ]
 
 
 class RepresentationFormSet(BaseInlineFormSet[Representation, Resource, Any]):

@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives.twofactor.totp import TOTP
 from django.test import Client
 
 from portal.participants.models import Participant
-from tests.portal.market import CAST, user
+from tests.portal.market import CAST, signed_in, user
 
 PASSWORD = "correct horse battery"
 
@@ -17,7 +17,7 @@ PASSWORD = "correct horse battery"
 def login(name):
     """One of the cast, with a password, and with no market needed."""
     if code := CAST[name][1]:
-        Participant.objects.get_or_create(code=code)
+        Participant.objects.get_or_create(code=code, is_qse=True)
     person = user(name)
     if not person.password:
         person.set_password(PASSWORD)
@@ -25,7 +25,7 @@ def login(name):
     return person
 
 
-def sign_in(name, password=PASSWORD, url="/accounts/login/", browser=None):
+def sign_in(name, password=PASSWORD, url="/accounts/login/?next=/accounts/", browser=None):
     browser = browser or Client()
     browser.page = browser.post(url, {"username": name, "password": password}, follow=True)
     return browser
@@ -33,7 +33,8 @@ def sign_in(name, password=PASSWORD, url="/accounts/login/", browser=None):
 
 def confirmed(name):
     """A browser that is signed in, and has just given its password again."""
-    browser = sign_in(login(name).username)
+    login(name)
+    browser = signed_in(name)
     browser.post("/accounts/confirm/", {"password": PASSWORD})
     return browser
 

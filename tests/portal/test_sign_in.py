@@ -11,7 +11,7 @@ from portal.participants.models import User
 from tests.portal.accounts import PASSWORD, app_code, bearer, confirmed, login, sign_in, turn_on_mfa, who
 
 pytestmark = pytest.mark.django_db
-DOORS = ["/accounts/login/", "/admin/login/"]
+DOORS = ["/accounts/login/?next=/accounts/", "/admin/login/?next=/accounts/"]
 CODE = "/accounts/login/code/"
 
 
@@ -85,7 +85,7 @@ def test_odd_credentials_are_just_wrong(odd):
 @pytest.mark.parametrize("door", DOORS)
 def test_with_mfa_a_password_alone_opens_nothing(door):
     key, _ = turn_on_mfa(confirmed("staff"))
-    browser = sign_in("staff", url=f"{door}?next=/admin/portal/user/")
+    browser = sign_in("staff", url=door.replace("=/accounts/", "=/admin/portal/user/"))
     assert who(browser) is script("staff", PASSWORD) is None
     assert browser.get("/admin/").status_code == 302
     assert script("staff", token("staff")) == "staff"
@@ -110,7 +110,7 @@ def test_wrong_codes_lock_out_however_often_the_password_is_given(clock):
         assert "code is wrong" in sign_in("beta").post(CODE, {"code": "12345"}).text
     assert "Too many" in sign_in("beta").post(CODE, {"code": app_code(key)}).text
     clock.shift(lockout.WINDOW)
-    assert sign_in("beta").post(CODE, {"code": app_code(key)}).url == "/"
+    assert sign_in("beta").post(CODE, {"code": app_code(key)}).url == "/accounts/"
 
 
 def test_staff_who_must_have_mfa_can_only_set_it_up(settings):

@@ -1,4 +1,4 @@
-"""allauth's forms, each under the lock-out."""
+"""allauth's sign-in and MFA steps, each under the lock-out."""
 
 import re
 from contextlib import suppress
@@ -9,13 +9,16 @@ from allauth.account.views import LoginView
 from allauth.mfa.adapter import get_adapter
 from allauth.mfa.base import forms as mfa_forms
 from allauth.mfa.models import Authenticator
+from allauth.mfa.totp.views import ActivateTOTPView
 from django.contrib.auth import logout
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.forms import Form
 from django.http import HttpResponse
 
 from portal.participants import lockout
 from portal.participants.account_models import Step
+from portal.participants.logins import end_sessions
 
 _CODES_REMEMBERED = 8  # More than can be accepted while one code is valid.
 
@@ -70,3 +73,10 @@ class CodeForm(_CountedCode, mfa_forms.AuthenticateForm):  # type: ignore[misc]
 
 class ConfirmCodeForm(_CountedCode, mfa_forms.ReauthenticateForm):  # type: ignore[misc]
     pass
+
+
+class TurnOnMfaView(ActivateTOTPView):  # type: ignore[misc]
+    def form_valid(self, form: Form) -> HttpResponse:
+        response: HttpResponse = super().form_valid(form)
+        end_sessions(self.request.user, keep=self.request.session.session_key)  # They gave no code.
+        return response

@@ -3,12 +3,12 @@
 from allauth.account.views import PasswordChangeView, ReauthenticateView
 from allauth.mfa.base import views as mfa
 from allauth.mfa.recovery_codes.views import GenerateRecoveryCodesView, ViewRecoveryCodesView
-from allauth.mfa.totp.views import ActivateTOTPView, DeactivateTOTPView
+from allauth.mfa.totp.views import DeactivateTOTPView
 from django.contrib.auth.views import LogoutView
 from django.urls import URLPattern, path, reverse_lazy
 from django.views.generic import RedirectView, View
 
-from portal.web.accounts import overview, sign_in
+from portal.web.accounts import colleagues, overview, sign_in, tokens
 
 
 def _allauth(route: str, view: type[View], name: str, template: str, **options: object) -> URLPattern:
@@ -22,6 +22,12 @@ urlpatterns = [
     path("accounts/login/", sign_in.SignInView.as_view(), name="login"),
     path("accounts/login/", sign_in.SignInView.as_view(), name="account_login"),
     path("accounts/logout/", LogoutView.as_view(), name="logout"),
+    path("accounts/tokens/", tokens.token_list, name="account-tokens"),
+    path("accounts/tokens/new/", tokens.new_token, name="account-new-token"),
+    path("accounts/users/", colleagues.user_list, name="account-users"),
+    path("accounts/users/invite/", colleagues.invite, name="account-invite"),
+    path("accounts/users/<int:id>/", colleagues.user_page, name="account-user"),
+    path("accounts/invitation/<slug:secret>/", colleagues.accept_invitation, name="account-invitation"),
     # These two come before the admin's own, which know nothing of MFA or the lock-out.
     path(
         "admin/login/",
@@ -49,7 +55,7 @@ urlpatterns = [
         "password",
         form_class=sign_in.ChangePasswordForm,
     ),
-    _allauth("mfa/on", ActivateTOTPView, "mfa_activate_totp", "mfa_on"),
+    _allauth("mfa/on", sign_in.TurnOnMfaView, "mfa_activate_totp", "mfa_on"),
     _allauth("mfa/off", DeactivateTOTPView, "mfa_deactivate_totp", "mfa_off"),
     _allauth("mfa/codes", ViewRecoveryCodesView, "mfa_view_recovery_codes", "recovery_codes"),
     _allauth("mfa/codes/new", GenerateRecoveryCodesView, "mfa_generate_recovery_codes", "recovery_codes_new"),
