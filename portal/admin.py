@@ -8,6 +8,7 @@ from django_celery_beat.models import ClockedSchedule, SolarSchedule
 import portal.jobs.admin
 import portal.jobs.crr.admin
 import portal.participants.admin
+import portal.participants.logins_admin
 import portal.postings.admin  # noqa: F401
 
 admin.site.site_header = admin.site.site_title = "Nodal MIS admin"

@@ -10,6 +10,7 @@ usage: nodal-mis COMMAND [--help]
   serve     run the portal on your own data
   submit    give the portal an input, and queue the Runs that it calls for
   adduser   create a login and an API token
+  unlock    lift a login's lock-out, or reset its MFA
   calc      calculate on files, with no database: sced, crr-disclose, gredp
 
 Django's own commands work too; `nodal-mis help` lists them."""

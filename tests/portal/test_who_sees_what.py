@@ -101,6 +101,8 @@ FILE_ROUTES = {"api-download", "gredp-evidence", "crr-portfolio-file", "api-crr-
 # test_sign_in.py and test_accounts.py cover these.
 ACCOUNT_ROUTES = {
     *("account", "account_login", "account_reauthenticate", "account_change_password"),
+    *("account-tokens", "account-new-token", "account-users", "account-user"),
+    *("account-invite", "account-invitation"),
     *("admin-login", "admin-password", "mfa_index", "mfa_authenticate", "mfa_reauthenticate"),
     *("mfa_activate_totp", "mfa_deactivate_totp", "mfa_view_recovery_codes", "mfa_generate_recovery_codes"),
 }
