@@ -1,5 +1,6 @@
 """How the API recognises a token, and holds it to its scope."""
 
+from drf_spectacular.contrib.knox_auth_token import KnoxTokenScheme
 from knox.auth import TokenAuthentication
 from knox.models import AuthToken
 from rest_framework.exceptions import AuthenticationFailed, PermissionDenied
@@ -27,3 +28,9 @@ class ScopedTokenAuthentication(TokenAuthentication):  # type: ignore[misc]
         if tokens.has_expired(token):
             raise AuthenticationFailed("This token has expired. Create another on your account page.")
         return token.user, token
+
+
+class ScopedTokenScheme(KnoxTokenScheme):  # type: ignore[no-untyped-call]
+    """Keeps the bearer token in the OpenAPI schema."""
+
+    target_class = "portal.participants.authentication.ScopedTokenAuthentication"

@@ -4,6 +4,7 @@ import secrets
 from dataclasses import dataclass
 
 from allauth.mfa.models import Authenticator
+from allauth.socialaccount.models import SocialAccount
 from django.contrib.auth import SESSION_KEY
 from django.contrib.sessions.models import Session
 from django.db import transaction
@@ -33,6 +34,7 @@ def issue_secrets(user: User) -> Secrets:
 def end_access(user: User) -> None:
     """End what was issued to or by the user, so that none of it revives if the login does."""
     AuthToken.objects.filter(user=user).delete()
+    SocialAccount.objects.filter(user=user).delete()
     Invitation.objects.filter(user=user).update(expires_at=timezone.now())
     expire_links_from(user)
     end_sessions(user)

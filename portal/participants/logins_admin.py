@@ -3,9 +3,11 @@
 from typing import Any
 
 import allauth.account.admin
-import allauth.mfa.admin  # noqa: F401
+import allauth.mfa.admin
+import allauth.socialaccount.admin  # noqa: F401
 from allauth.account.models import EmailAddress
 from allauth.mfa.models import Authenticator
+from allauth.socialaccount.models import SocialAccount, SocialApp, SocialToken
 from django.contrib import admin
 from django.contrib.auth.admin import UserAdmin as BaseUserAdmin
 from django.db.models import Exists, OuterRef, QuerySet
@@ -20,6 +22,7 @@ from portal.participants.account_models import Step
 from portal.participants.models import User
 
 admin.site.unregister([Authenticator, EmailAddress, AuthToken])  # The first would show everyone's MFA key.
+admin.site.unregister([SocialAccount, SocialApp, SocialToken])  # The environment names the provider.
 
 
 @admin.register(User)
@@ -33,7 +36,7 @@ class UserAdmin(BaseUserAdmin):  # type: ignore[type-arg]
     readonly_fields = ["mfa", "lock_out"]
     fieldsets = [
         (None, {"fields": ["username", "password", "email", "role", "participant", "is_active"]}),
-        ("Sign-in", {"fields": readonly_fields, "description": "Actions on the list of users change these."}),
+        ("Sign-in", {"fields": ["mfa", "lock_out"], "description": "See the actions on the list of users."}),
     ]
     add_fieldsets = [
         (None, {"fields": ["username", "password1", "password2", "email", "role", "participant"]})

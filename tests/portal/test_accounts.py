@@ -9,6 +9,7 @@ from django.db import connection
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
+from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from knox.models import AuthToken
 
 from portal.api.urls import urlpatterns as api_routes
@@ -160,7 +161,11 @@ def test_no_api_route_that_writes_replaces_the_scope_check():
     assert {view.authentication_classes[0] for view in writers} == {ScopedTokenAuthentication}
 
 
-def test_a_token_costs_a_poll_one_query(client):
+def test_the_schema_offers_the_bearer_token():
+    assert OpenApiAuthenticationExtension.get_match(ScopedTokenAuthentication()).name == "knoxApiToken"
+
+
+def test_a_token_costs_a_request_one_query(client):
     def queries(script):
         with CaptureQueriesContext(connection) as captured:
             assert script.get("/api/v1/reports/").status_code == 200

@@ -142,3 +142,13 @@ def test_signing_in_never_leads_to_another_site():
 @pytest.mark.parametrize("route", ["signup", "password/reset", "email"])
 def test_there_is_no_sign_up_or_reset(client, route):
     assert client.get(f"/accounts/{route}/").status_code == 404
+
+
+@pytest.mark.parametrize(
+    "form", [{}, {"code": ""}, {"code": "é\N{ARABIC-INDIC DIGIT ONE}"}, {"credential": "{}"}]
+)
+def test_an_odd_answer_to_the_code_page_asks_again(form):
+    turn_on_mfa(confirmed("beta"))
+    browser = sign_in("beta")
+    assert 'name="code"' in browser.post(CODE, form, follow=True).text
+    assert who(browser) is None

@@ -1,4 +1,6 @@
 from allauth.mfa.models import Authenticator
+from allauth.socialaccount.models import SocialAccount
+from django.conf import settings
 from django.contrib.auth.decorators import login_required
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
@@ -13,5 +15,7 @@ def account_page(request: HttpRequest) -> HttpResponse:
     context = {
         "app": factors.get(Authenticator.Type.TOTP),
         "codes_left": len(codes.wrap().get_unused_codes()) if codes else 0,
+        "oidc": settings.MIS_OIDC_ISSUER and settings.MIS_OIDC_NAME,
+        "linked": SocialAccount.objects.filter(user=request.user).exists(),
     }
     return render(request, "accounts/overview.html", context)

@@ -8,13 +8,16 @@ from allauth.account import forms as account_forms
 from allauth.account.views import LoginView
 from allauth.mfa.adapter import get_adapter
 from allauth.mfa.base import forms as mfa_forms
+from allauth.mfa.base.views import AuthenticateView
 from allauth.mfa.models import Authenticator
 from allauth.mfa.totp.views import ActivateTOTPView
+from django.conf import settings
 from django.contrib.auth import logout
 from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.forms import Form
-from django.http import HttpResponse
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 
 from portal.participants import lockout
 from portal.participants.account_models import Step
@@ -24,6 +27,10 @@ _CODES_REMEMBERED = 8  # More than can be accepted while one code is valid.
 
 
 class SignInForm(account_forms.LoginForm):  # type: ignore[misc]
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["login"].widget.attrs.update(autofocus=True, autocapitalize="none")
+
     def add_prefix(self, field_name: str) -> str:
         return "username" if field_name == "login" else field_name
 
@@ -31,6 +38,9 @@ class SignInForm(account_forms.LoginForm):  # type: ignore[misc]
 class SignInView(LoginView):  # type: ignore[misc]
     template_name = "login.html"
     form_class = SignInForm
+
+    def get_context_data(self, **context: Any) -> Any:
+        return super().get_context_data(oidc=settings.MIS_OIDC_ISSUER and settings.MIS_OIDC_NAME, **context)
 
     def form_valid(self, form: SignInForm) -> HttpResponse:
         if self.request.user.is_authenticated:
@@ -73,6 +83,15 @@ class CodeForm(_CountedCode, mfa_forms.AuthenticateForm):  # type: ignore[misc]
 
 class ConfirmCodeForm(_CountedCode, mfa_forms.ReauthenticateForm):  # type: ignore[misc]
     pass
+
+
+class CodeView(AuthenticateView):  # type: ignore[misc]
+    form_class = CodeForm
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        if request.method == "POST" and "code" not in request.POST:
+            return redirect(request.path)  # allauth would take it for a security key, which we do not offer.
+        return super().dispatch(request, *args, **kwargs)
 
 
 class TurnOnMfaView(ActivateTOTPView):  # type: ignore[misc]

@@ -8,7 +8,7 @@ from django.contrib.auth.views import LogoutView
 from django.urls import URLPattern, path, reverse_lazy
 from django.views.generic import RedirectView, View
 
-from portal.web.accounts import colleagues, overview, sign_in, tokens
+from portal.web.accounts import colleagues, oidc, overview, sign_in, tokens
 
 
 def _allauth(route: str, view: type[View], name: str, template: str, **options: object) -> URLPattern:
@@ -28,6 +28,14 @@ urlpatterns = [
     path("accounts/users/invite/", colleagues.invite, name="account-invite"),
     path("accounts/users/<int:id>/", colleagues.user_page, name="account-user"),
     path("accounts/invitation/<slug:secret>/", colleagues.accept_invitation, name="account-invitation"),
+    path("accounts/oidc/", oidc.sign_in, name="oidc"),
+    path("accounts/oidc/link/", oidc.link, name="oidc-link"),
+    path(
+        "accounts/oidc/callback/",
+        oidc.callback,
+        {"provider_id": oidc.PROVIDER_ID},
+        name="openid_connect_callback",
+    ),
     # These two come before the admin's own, which know nothing of MFA or the lock-out.
     path(
         "admin/login/",
@@ -39,7 +47,7 @@ urlpatterns = [
         RedirectView.as_view(pattern_name="account_change_password"),
         name="admin-password",
     ),
-    _allauth("login/code", mfa.AuthenticateView, "mfa_authenticate", "code", form_class=sign_in.CodeForm),
+    _allauth("login/code", sign_in.CodeView, "mfa_authenticate", "code"),
     _allauth("confirm", ReauthenticateView, "account_reauthenticate", "confirm"),
     _allauth(
         "confirm/code",
