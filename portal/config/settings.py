@@ -11,6 +11,7 @@ import environ
 from django.core.exceptions import ImproperlyConfigured
 
 from portal.config.home import SECRET_KEY_FILE, home
+from portal.config.sign_in import *  # noqa: F403
 from settlements.rulebook import RULEBOOKS
 
 django_stubs_ext.monkeypatch()  # Lets Django's classes take type arguments.
@@ -38,6 +39,8 @@ INSTALLED_APPS = [
     "allauth",
     "allauth.account",
     "allauth.mfa",
+    "allauth.socialaccount",
+    "allauth.socialaccount.providers.openid_connect",
     "drf_spectacular",
     "drf_spectacular_sidecar",
 ]
@@ -123,17 +126,6 @@ AUTH_PASSWORD_VALIDATORS = [
 ]
 LOGIN_URL = "login"
 LOGIN_REDIRECT_URL = LOGOUT_REDIRECT_URL = "home"
-MIS_REQUIRE_STAFF_MFA = env.str("MIS_REQUIRE_STAFF_MFA", "").lower() not in ("", "0", "false", "no", "off")
-ACCOUNT_ADAPTER = "portal.web.accounts.adapters.AccountAdapter"
-ACCOUNT_AUTHENTICATED_LOGIN_REDIRECTS = False
-ACCOUNT_EMAIL_VERIFICATION = "none"
-ACCOUNT_RATE_LIMITS = False  # They count in one process's cache. portal.participants.lockout replaces them.
-ACCOUNT_SESSION_REMEMBER = True
-MFA_ADAPTER = "portal.web.accounts.adapters.MfaAdapter"
-MFA_RECOVERY_CODES_SHOW_ONCE = True
-MFA_TOTP_ISSUER = "Nodal MIS"
-MFA_TOTP_TOLERANCE = 1
-KNOX_TOKEN_MODEL = "knox.AuthToken"
 MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {

@@ -98,11 +98,11 @@ PLAIN_ROUTES = {
 AUCTION_ROUTES = {"crr-auction", "crr-invoice", "api-crr-auction", "api-crr-zip"}
 # Their own tests cover these.
 FILE_ROUTES = {"api-download", "gredp-evidence", "crr-portfolio-file", "api-crr-portfolio"}
-# test_sign_in.py and test_accounts.py cover these.
+# test_sign_in.py, test_accounts.py and test_oidc.py cover these.
 ACCOUNT_ROUTES = {
     *("account", "account_login", "account_reauthenticate", "account_change_password"),
     *("account-tokens", "account-new-token", "account-users", "account-user"),
-    *("account-invite", "account-invitation"),
+    *("account-invite", "account-invitation", "oidc", "oidc-link", "openid_connect_callback"),
     *("admin-login", "admin-password", "mfa_index", "mfa_authenticate", "mfa_reauthenticate"),
     *("mfa_activate_totp", "mfa_deactivate_totp", "mfa_view_recovery_codes", "mfa_generate_recovery_codes"),
 }

@@ -24,7 +24,7 @@ from tests.conftest import ROOT
 from tests.samples import auction_files, save, steady_fleet, three_bus
 
 RECORD = Path(__file__).with_name("surface.txt")
-COMMANDS = ("demo", "serve", "submit", "adduser")
+COMMANDS = ("demo", "serve", "submit", "adduser", "unlock")
 
 
 def surface():
