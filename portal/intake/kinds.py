@@ -4,7 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from portal.intake import auction_results, auctions, performance, portfolios, real_time
+from portal.intake import (
+    auction_results,
+    auctions,
+    performance,
+    portfolios,
+    real_time,
+    settlement,
+    statement_requests,
+)
 from portal.intake.submission import Checked, Submission
 from portal.participants.access import Topic
 from settlements.dispatch.inputs.catalog import TABLES
@@ -31,6 +39,7 @@ class Kind:
 _for_auction = partial(Kind, topic=Topic.CRR, options=("auction",))
 # The same file means something new after a withdrawal.
 _from_holders = partial(_for_auction, open_to_holders=True, repeats_change_nothing=False)
+_about_statements = partial(Kind, topic=Topic.SETTLEMENT, open_to_qses=True)
 
 KINDS = {
     "network": Kind(
@@ -87,7 +96,7 @@ KINDS = {
         "A month's load by QSE and zone, to share auction revenue", Topic.CRR, auctions.check_load
     ),
     "gredp": Kind(
-        "Any of GREDP's tables, or 60-Day SCED Disclosures",
+        "Telemetry, Base Points, events and GREDP's other tables, or 60-Day SCED Disclosures",
         Topic.PERFORMANCE,
         performance.check_delivery,
         ("qse",),
@@ -102,5 +111,22 @@ KINDS = {
     ),
     "gredp-decision": Kind(
         "The reliability monitor's decision on a request", Topic.PERFORMANCE, performance.check_decision
+    ),
+    settlement.DELIVERY: Kind(
+        "Load, meter data, prices and settlement's other tables", Topic.SETTLEMENT, settlement.check_delivery
+    ),
+    statement_requests.DISPUTE: _about_statements(
+        "A QSE's dispute of one line", check=statement_requests.check_dispute
+    ),
+    statement_requests.DECISION: Kind(
+        "Staff's decision on a dispute", Topic.SETTLEMENT, statement_requests.check_decision
+    ),
+    statement_requests.WHAT_IF: _about_statements(
+        "A QSE's days again, with revisions on or off",
+        check=statement_requests.check_what_if,
+        repeats_change_nothing=False,
+    ),
+    statement_requests.BILLED: _about_statements(
+        "Amounts billed elsewhere, to compare with a QSE's statements", check=statement_requests.check_billed
     ),
 }

@@ -14,6 +14,8 @@ from portal.jobs.job import Job
 from portal.jobs.performance import notices, scoring
 from portal.jobs.performance import schedule as gredp
 from portal.jobs.real_time import corrections, failures, follow_ups, imports, periodic, sced
+from portal.jobs.settlement import schedule as settlement
+from portal.jobs.settlement import statements, what_if
 from portal.postings.publish import lock_feed, publish
 from portal.reports import CATALOG
 from portal.reports.declaration import Report
@@ -37,6 +39,8 @@ JOBS = {
         monthly,
         scoring,
         notices,
+        statements,
+        what_if,
     )
     for job in vars(module).values()
     if isinstance(job, Job)
@@ -65,6 +69,7 @@ def follow_up(run: Run) -> None:
     follow_ups.follow_up(run)
     gredp.follow_up(run)
     crr.follow_up(run)
+    settlement.follow_up(run)
 
 
 @transaction.atomic

@@ -7,6 +7,7 @@ from typing import Any
 from portal.config.celery import BATCH
 from portal.intake.models import Input
 from portal.participants.access import Topic
+from portal.participants.models import Participant
 from portal.postings.models import Provenance
 from portal.runs.models import Run
 from portal.runs.queueing import request_run
@@ -45,6 +46,7 @@ class Job:
         trigger: str,
         reason: str = "",
         queue: str = BATCH,
+        owner: Participant | None = None,
     ) -> Run:
         run = Run(
             kind=self.kind,
@@ -56,5 +58,6 @@ class Job:
             period_end=period.end,
             queue=queue,
             reason=reason,
+            owner=owner,
         )
         return request_run(run, trigger)

@@ -15,7 +15,10 @@ from portal.jobs.execute import JOBS
 from portal.jobs.performance import schedule as gredp
 from portal.jobs.performance.scoring import DAILY
 from portal.jobs.real_time import corrections, imports, schedule
+from portal.jobs.settlement import schedule as settlement
+from portal.jobs.settlement import what_if
 from portal.runs.models import Run
+from settlements.charges.sced_offers import OF_SCED
 from settlements.dispatch.inputs.catalog import OF_DISPATCH
 from settlements.errors import InputError
 
@@ -32,6 +35,10 @@ _RUNS_AFTER: dict[str, Callable[[Input, str], list[Run]]] = {
     "gredp": gredp.after_delivery,
     "gredp-request": gredp.after_request,
     "gredp-decision": gredp.after_decision,
+    "settlement": settlement.after_delivery,
+    "dispute": settlement.after_dispute,
+    "dispute-decision": settlement.after_decision,
+    "what-if": what_if.after_request,
 }
 
 
@@ -47,9 +54,15 @@ def submit(submission: Submission) -> Receipt:
     if len(submission.reason) > LONGEST_REASON:
         raise InputError(f"The reason is longer than {LONGEST_REASON} characters.")
     runs: list[Run] = []
-    runs_after: Callable[[Input, str], list[Run]] = _RUNS_AFTER.get(submission.kind, lambda new, reason: [])
-    stored, is_new = accept(submission, lambda new: runs.extend(runs_after(new, submission.reason)))
+    stored, is_new = accept(submission, lambda new: runs.extend(_runs_after(new, submission.reason)))
     return Receipt(stored, is_new, runs)
+
+
+def _runs_after(new: Input, reason: str) -> list[Run]:
+    runs = _RUNS_AFTER[new.kind](new, reason) if new.kind in _RUNS_AFTER else []
+    if new.kind in (table.name for table in OF_SCED):
+        runs += settlement.after_sced_input(new, reason)
+    return runs
 
 
 @transaction.atomic

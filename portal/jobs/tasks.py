@@ -4,6 +4,7 @@ from portal.config.celery import app
 from portal.jobs.execute import execute, sweep
 from portal.jobs.performance import schedule as gredp
 from portal.jobs.real_time import schedule
+from portal.jobs.settlement import schedule as settlement
 
 
 @app.task(name="execute_run")
@@ -24,3 +25,8 @@ def sweep_runs() -> None:
 @app.task(name="request_due_gredp")
 def request_due_gredp() -> None:
     gredp.request_due_gredp()
+
+
+@app.task(name="request_due_statements")
+def request_due_statements() -> None:
+    settlement.request_due_statements()

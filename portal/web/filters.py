@@ -34,3 +34,8 @@ def mw(value: Decimal | None) -> str:
     """A term of a formula. One that an estimate lacks counts as 0."""
     text = f"{abs(value or 0):,.3f}"
     return f"(\N{MINUS SIGN}{text})" if value and round(value, 3) < 0 else text
+
+
+@register.filter
+def dollars(value: Decimal) -> str:
+    return f"{'-' * (value < 0)}${abs(value):,.2f}"

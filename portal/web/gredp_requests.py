@@ -3,7 +3,6 @@
 import uuid
 from typing import Any
 
-import polars as pl
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_http_methods, require_safe
@@ -16,6 +15,7 @@ from portal.intake.submission import Submission
 from portal.jobs.requests import submit
 from portal.participants.models import User
 from portal.reports import report_or_404
+from portal.web.forms import refusal_text, typed_table
 from settlements.errors import InputError
 from settlements.formats.sources import Source
 
@@ -43,10 +43,7 @@ def requests_page(request: HttpRequest) -> HttpResponse:
             submit(_decision(request, user) if "decision" in request.POST else _request(request, user))
             return redirect("gredp-requests")
         except InputError as refusal:
-            error = "\n".join(
-                f"{each.column.capitalize()}: {each.cause}" if each.column else each.cause
-                for each in refusal.faults
-            )
+            error = refusal_text(refusal)
     cases = cases_of(visible)[::-1][:_MOST_LISTED]
     context = {
         "error": error,
@@ -81,15 +78,11 @@ def _shown(case: Case) -> dict[str, Any]:
     }
 
 
-def _table(name: str, rows: list[dict[str, str]]) -> Source:
-    return Source(f"{name}.csv", pl.DataFrame(rows).write_csv().encode())
-
-
 def _request(request: HttpRequest, user: User) -> Submission:
     """Each line of `spans` is a start and an end, with a comma between."""
-    shared = {name: " ".join(request.POST.get(name, "").split()) for name in ("kind", "entity", "statement")}
+    shared = {name: request.POST.get(name, "") for name in ("kind", "entity", "statement")}
     spans = [line.partition(",") for line in request.POST.get("spans", "").splitlines() if line.strip()]
-    table = _table(
+    table = typed_table(
         "request", [shared | {"start": start, "end": end} for start, _, end in spans or [("", "", "")]]
     )
     documents = [
@@ -101,5 +94,7 @@ def _request(request: HttpRequest, user: User) -> Submission:
 
 
 def _decision(request: HttpRequest, user: User) -> Submission:
-    row = {name: " ".join(request.POST.get(name, "").split()) for name in ("request", "decision", "note")}
-    return Submission(DECISION, [_table("decision", [row])], user, request.POST.get("series") == "simulated")
+    row = {name: request.POST.get(name, "") for name in ("request", "decision", "note")}
+    return Submission(
+        DECISION, [typed_table("decision", [row])], user, request.POST.get("series") == "simulated"
+    )

@@ -28,6 +28,7 @@ urlpatterns = [
     path("gredp/interval/", gredp.interval_page, name="gredp-interval"),
     path("gredp/requests/", gredp_requests.requests_page, name="gredp-requests"),
     path("gredp/requests/<uuid:id>/files/<int:number>/", gredp_requests.evidence, name="gredp-evidence"),
+    path("statements/", include("portal.web.statements.urls")),
     path("crr/", auctions.auction_list, name="crr-auctions"),
     path("crr/auctions/<str:name>/", auctions.auction_page, name="crr-auction"),
     path("crr/auctions/<str:name>/invoice/", auction_results.invoice_page, name="crr-invoice"),

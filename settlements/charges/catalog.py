@@ -31,6 +31,11 @@ TERMS: dict[str, Term] = {
     for term in module.TERMS
     if term.name not in CHARGES
 }
+REVISIONS = (
+    *("NPRR377", "NPRR348", "NPRR425", "CLR_DEVIATION", "NPRR646", "RTCB"),
+    *("AVERAGE_OFFER_PRICE", "PIP112", "FEE_SCHEDULE"),
+)
+"""Those that can change an amount."""
 NOT_COVERED = {
     "The Day-Ahead Market": ("DAESAMT", "DAEPAMT", "DARTOBLAMT", "DAMWAMT", "LADAMWAMT"),
     "Real-Time energy and congestion": ("RTEIAMT", "RTDCIMPAMT", "BLTRAMT", "RTCCAMT", "RTOBLAMT"),
@@ -41,4 +46,4 @@ NOT_COVERED = {
     "Voltage support and Black Start": ("VSSVARAMT", "VSSEAMT", "LAVSSAMT", "BSSAMT", "LABSSAMT"),
     "The System Administration Fee": ("ESACAMT",),
 }
-"""What an ERCOT statement also holds, with the main charge types of each. No other type is calculated either."""
+"""What an ERCOT statement also holds, with the main charge types of each."""

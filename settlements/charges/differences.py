@@ -41,7 +41,7 @@ def differences(before: pl.DataFrame, after: pl.DataFrame, rules: tuple[Rules, R
 
 
 def _causes(old: Line | None, new: Line | None, rules: tuple[Rules, Rules]) -> list[str]:
-    if new is not None and new["missing"]:
+    if new is not None and new.get("missing"):
         return [f"It lacks: {new['missing']}"]
     if new is not None and _is_set(new):
         return [new["note"]]

@@ -115,28 +115,30 @@ class Conditions:
 
     def during(self, table: InputTable, period: Period) -> pl.DataFrame:
         """The spans that touch `period`, cut back wherever a later row covers the same thing."""
-        rows = self.rows(table)
-        ends = [rows.select(*table.about, edge=name) for name in ("start", "end")]
-        edges = pl.concat(ends).unique().sort(*table.about, "edge").with_row_index("place")
-        first, last = (
-            each.join(edges, on=each.columns, nulls_equal=True, maintain_order="left")["place"]
-            for each in ends
-        )
-        stretches = (
-            pl.select(place=pl.int_ranges(first, last))
-            .with_row_index("row")
-            .explode("place")
-            .group_by("place")
-            .agg(pl.max("row"))
-            .sort("place")
-            .group_by(pl.col("row").rle_id().alias("stretch"), maintain_order=True)
-            .agg(pl.first("row"), first=pl.min("place"), last=pl.max("place") + 1)
-        )
-        return (
-            rows[stretches["row"]]
-            .with_columns(start=edges["edge"][stretches["first"]], end=edges["edge"][stretches["last"]])
-            .filter(pl.col("start") < period.end, pl.col("end") > period.start)
-        )
+        rows = later_spans_win(self.rows(table), table.about)
+        return rows.filter(pl.col("start") < period.end, pl.col("end") > period.start)
+
+
+def later_spans_win(rows: pl.DataFrame, about: Sequence[str]) -> pl.DataFrame:
+    """Each span is cut back to where no later row covers the same thing."""
+    ends = [rows.select(*about, edge=name) for name in ("start", "end")]
+    edges = pl.concat(ends).unique().sort(*about, "edge").with_row_index("place")
+    first, last = (
+        each.join(edges, on=each.columns, nulls_equal=True, maintain_order="left")["place"] for each in ends
+    )
+    stretches = (
+        pl.select(place=pl.int_ranges(first, last))
+        .with_row_index("row")
+        .explode("place")
+        .group_by("place")
+        .agg(pl.max("row"))
+        .sort("place")
+        .group_by(pl.col("row").rle_id().alias("stretch"), maintain_order=True)
+        .agg(pl.first("row"), first=pl.min("place"), last=pl.max("place") + 1)
+    )
+    return rows[stretches["row"]].with_columns(
+        start=edges["edge"][stretches["first"]], end=edges["edge"][stretches["last"]]
+    )
 
 
 @dataclass(frozen=True, eq=False)

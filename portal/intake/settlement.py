@@ -1,0 +1,95 @@
+"""The checks of the operator's settlement tables."""
+
+from datetime import date, datetime
+from functools import partial
+
+import polars as pl
+
+from portal.intake.fleets import listings, registered_resources
+from portal.intake.models import Input
+from portal.intake.submission import Checked, Submission
+from portal.participants import register
+from settlements.charges import layouts
+from settlements.charges.fees import FEES
+from settlements.charges.files import TABLES, read_tables, refuse_unknown_resources, spelt_as
+from settlements.charges.prices import unlabelled_notes
+from settlements.charges.zonal_table import ZONAL
+from settlements.clock import DAY, HOUR, SETTLEMENT_INTERVAL, Period, day_start, operating_day_of
+from settlements.dispatch.inputs.table import UNTIL_REPLACED
+from settlements.formats.layout import squash
+from settlements.formats.sources import Source, unused_note
+from settlements.formats.table import refuse_rows
+from settlements.performance import layouts as gredp
+
+DELIVERY = "settlement"
+_OPENING = (layouts.LOAD, ZONAL, FEES)
+"""A day is settled once one of these has a row for it."""
+_OF_GREDP = (gredp.RESOURCES, gredp.BASE_POINTS, gredp.TELEMETRY, gredp.FREQUENCY, gredp.EVENTS)
+_NODAL_MARKET = date(2010, 12, 1)
+
+
+def check_delivery(submission: Submission, sources: list[Source]) -> Checked:
+    for source in sources:
+        name = squash(source.file_name)
+        if name.startswith(tuple(squash(layout.title) for layout in _OF_GREDP)):
+            raise source.error("GREDP reads this table too, so submit it as gredp")
+        if name.startswith(squash(layouts.MARKET_TOTALS.title)):
+            raise source.error("market totals are calculated here, and cannot be given")
+    tables, unused = read_tables(sources)
+    if not (tables := {title: rows for title, rows in tables.items() if rows.height}):
+        titles = ", ".join(each.title for each in TABLES if each is not layouts.MARKET_TOTALS)
+        raise sources[0].error(f"no table has rows. A file's name starts with one of: {titles}")
+    refuse_unknown_resources(tables, registered_resources(listings(submission.simulated)))
+    _check_adjustments(tables.get(layouts.ADJUSTMENTS.title), submission.simulated)
+    days = sorted(
+        {day for layout in _OPENING if layout.title in tables for day in _days(tables[layout.title])}
+    )
+    moments = [moment for title, rows in tables.items() for moment in _reach(title, rows)]
+    qses = sorted({qse for rows in tables.values() if "qse" in rows for qse in rows["qse"].unique()})
+    notes = [f"{title}: {rows.height:,} rows." for title, rows in tables.items()]
+    if layouts.PRICES.title in tables:
+        notes += unlabelled_notes(tables[layouts.PRICES.title])
+    return Checked(
+        Period(min(moments), max(moments)),
+        tables=spelt_as(tables, []),
+        notes=notes + unused_note(unused),
+        register=partial(register.enrol, qses, "is_qse", submission.simulated),
+        options={"days": " ".join(map(str, days))} if days else {},
+    )
+
+
+def days_opened(simulated: bool) -> set[date]:
+    listed = Input.objects.filter(kind=DELIVERY, simulated=simulated).values_list("options", flat=True)
+    return {date.fromisoformat(day) for options in listed for day in options.get("days", "").split()}
+
+
+def _check_adjustments(rows: pl.DataFrame | None, simulated: bool) -> None:
+    """One under another QSE's name would show it that Resource's amount."""
+    if rows is None:
+        return
+    resources = registered_resources(listings(simulated))
+    member_of = dict(resources.drop_nulls("train").select("train", "resource").iter_rows())
+    for (day,), today in rows.drop_nulls("resource").group_by(operating_day_of(pl.col("interval_start"))):
+        assert isinstance(day, date)
+        qse = (
+            pl.col("resource").replace(member_of).replace_strict(register.qse_of(day, simulated), default="")
+        )
+        others = today.filter(qse.str.to_uppercase() != pl.col("qse").str.to_uppercase())
+        refuse_rows(others, "qse", f"{{qse}} does not represent {{resource}} on {day}")
+
+
+def _days(rows: pl.DataFrame) -> list[date]:
+    day = pl.col("day") if "day" in rows else operating_day_of(pl.col("interval_start"))
+    return rows.select(day.unique()).to_series().to_list()
+
+
+def _reach(title: str, rows: pl.DataFrame) -> tuple[datetime, datetime]:
+    """The time that a table bears on. Zonal rows bear on their neighbours, and fees on later caps."""
+    if "interval_start" in rows:
+        first, last = rows.select(pl.min("interval_start"), last=pl.max("interval_start")).row(0)
+        edge = 2 * HOUR * (title == ZONAL.title)
+        return first - edge, last + SETTLEMENT_INTERVAL + DAY * bool(edge)
+    if "start" in rows:
+        return rows.select(pl.min("start"), pl.max("end")).row(0)
+    first = pl.col("day") if "day" in rows else pl.col("first_day").fill_null(_NODAL_MARKET)
+    return day_start(rows.select(first.min()).item()), UNTIL_REPLACED

@@ -1,0 +1,1 @@
+"""Statements, what-ifs, and when a day is settled again."""

@@ -1,0 +1,135 @@
+"""Gathers what a day is settled from, and keeps it for evidence bundles and what-ifs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from portal.config.storage import scan_table, store_table
+from portal.intake import fleets
+from portal.intake.conditions import conditions_of, inputs_for
+from portal.intake.models import Input
+from portal.intake.settlement import DELIVERY
+from portal.intake.statement_requests import DECISION, DISPUTE, disputes_of
+from portal.participants.models import Participant
+from portal.postings.models import Posting
+from portal.postings.rows import rows_of
+from portal.reports import CATALOG
+from portal.runs.models import Run
+from settlements.charges import layouts
+from settlements.charges.averages import averages_of
+from settlements.charges.files import TABLES, spelt_as
+from settlements.charges.lines import flattened
+from settlements.charges.prices import one_price_each
+from settlements.charges.sced_offers import OF_SCED, caps_in, offers_in
+from settlements.charges.settle import settle
+from settlements.charges.zonal_table import ZONAL
+from settlements.clock import DAY, SETTLEMENT_INTERVAL, Period, operating_day
+from settlements.dispatch.inputs.table import later_spans_win
+from settlements.formats.layout import Layout
+from settlements.performance.fleet import Fleet
+from settlements.performance.layouts import EVENTS
+from settlements.performance.streaming import average_day
+from settlements.rulebook import Rules
+
+POSTED_PRICES = "settlement-point-prices"
+_RESOURCES = "resources"
+
+
+@dataclass(frozen=True, eq=False)
+class Books:
+    inputs: list[Input]
+    fleet: Fleet
+    tables: dict[str, pl.DataFrame]
+
+    @classmethod
+    def gathered(cls, rules: Rules, simulated: bool) -> "Books":
+        """From the Inputs, the register and the posted prices as they are now."""
+        day = Period.of_days(rules.day)
+        # A Base Point may have held since the day before, and the next one ends the last SCED interval.
+        measured = fleets.inputs_near(Period(day.start - DAY, day.end + SETTLEMENT_INTERVAL), simulated)
+        own = Input.objects.filter(kind__in=[DELIVERY, DISPUTE, DECISION], simulated=simulated).overlapping(
+            day
+        )
+        inputs = [
+            *measured.filter(kind=fleets.DELIVERY),
+            *own.select_related("owner").order_by("id"),
+            *inputs_for(OF_SCED, day, simulated),
+        ]
+        fleet = fleets.fleet_of(inputs, rules.day, simulated)
+        tables = {
+            layout.title: _combined(layout, parts)
+            for layout in TABLES
+            if (parts := list(_parts(layout, inputs, fleet, rules, simulated)))
+        }
+        return cls(inputs, fleet, spelt_as(tables, list(Participant.objects.values_list("code", flat=True))))
+
+    @classmethod
+    def kept_by(cls, run: Run) -> "Books":
+        tables = {title: scan_table(name).collect() for title, name in run.handed_over().items()}
+        inputs = list(run.inputs.filter(kind=fleets.DELIVERY).order_by("id"))
+        fleet = fleets.fleet_of(inputs, operating_day(run.period_start), run.simulated)
+        return cls(inputs, replace(fleet, resources=tables.pop(_RESOURCES)), tables)
+
+    @staticmethod
+    def resources_of(run: Run) -> pl.DataFrame:
+        return scan_table(run.handed_over()[_RESOURCES]).collect()
+
+    def keep(self) -> dict[str, Any]:
+        """The register and the posted prices can change, so the Inputs alone would not give these again."""
+        tables = self.tables | {_RESOURCES: self.fleet.resources}
+        return {title: store_table("handovers", rows) for title, rows in tables.items()}
+
+    def lines(self, rules: Rules) -> pl.DataFrame:
+        """Telemetry that is only an estimate, or that has no QSE to bill, counts as missing."""
+        resources = self.fleet.resources
+        usable = frozenset(resources.filter(~pl.col("estimate")).drop_nulls("qse")["resource"])
+        feeds = [replace(feed, only=usable & (feed.only or frozenset())) for feed in self.fleet.telemetry]
+        fleet = replace(self.fleet, telemetry=feeds)
+        averages = averages_of(average_day(fleet, rules)) if resources.height and rules.has("NODAL") else None
+        return flattened(settle(rules, averages, self.tables))
+
+
+def _parts(
+    layout: Layout, inputs: list[Input], fleet: Fleet, rules: Rules, simulated: bool
+) -> Iterator[pl.DataFrame]:
+    """Oldest first. What was delivered for settlement takes the place of what the real-time market had."""
+    day = Period.of_days(rules.day)
+    if layout is layouts.PRICES:
+        posted = Posting.objects.standing().filter(report=POSTED_PRICES, simulated=simulated).overlapping(day)
+        yield _within(one_price_each(rows_of(CATALOG[POSTED_PRICES], posted)).lazy(), day)
+    if layout is layouts.OFFERS and (offers := offers_in(conditions_of(inputs), day)) is not None:
+        yield offers
+    if layout is layouts.OFFER_CAPS and fleet.table(EVENTS) is not None:
+        caps = caps_in(conditions_of(inputs), fleet.resources["resource"].sort().to_list(), rules)
+        yield from [] if caps is None else [caps]
+    granted = {each.decisions[-1].pk: each for each in disputes_of(inputs) if each.decisions}
+    near = Period(day.start - DAY, day.end + DAY) if layout is ZONAL else day
+    for each in inputs:
+        if each.kind == DELIVERY and layout.title in each.tables:
+            yield _within(each.table(layout.title), near)
+        if (
+            layout is layouts.ADJUSTMENTS
+            and each.pk in granted
+            and (row := granted[each.pk].adjustment()) is not None
+        ):
+            yield row
+
+
+def _within(rows: pl.LazyFrame, period: Period) -> pl.DataFrame:
+    names = rows.collect_schema().names()
+    if "interval_start" in names:
+        rows = rows.filter(pl.col("interval_start").is_between(period.start, period.end, closed="left"))
+    if "start" in names:
+        rows = rows.filter(pl.col("start") < period.end, pl.col("end") > period.start)
+    return rows.collect()
+
+
+def _combined(layout: Layout, parts: list[pl.DataFrame]) -> pl.DataFrame:
+    """Of rows about the same thing, the later counts. A span is cut back to where no later one covers it."""
+    rows = pl.concat(parts, how="diagonal_relaxed")
+    if "start" in rows:
+        return later_spans_win(rows, ("resource",))
+    same = [pl.col(name).str.to_uppercase() if name == "qse" else pl.col(name) for name in layout.key]
+    return rows.filter(pl.struct(same).is_last_distinct())

@@ -1,0 +1,109 @@
+"""When a day is settled: as each statement falls due, and again after whatever could change an amount."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+import polars as pl
+from django.db.models import Max
+from django.utils import timezone
+
+from portal.intake.models import Input
+from portal.intake.rulebooks import rulebook_of
+from portal.intake.settlement import days_opened
+from portal.intake.statement_requests import disputes_of
+from portal.jobs.performance.scoring import DAILY
+from portal.jobs.settlement.books import POSTED_PRICES
+from portal.jobs.settlement.statements import SETTLE
+from portal.participants.access import Topic
+from portal.postings.models import Posting
+from portal.postings.rows import rows_of
+from portal.reports.settlement import LINES
+from portal.runs.models import Run, Status
+from settlements.charges.statement_calendar import due_dates, latest_due
+from settlements.clock import Period, central_label, day_start, operating_day
+from settlements.dispatch.inputs.table import UNTIL_REPLACED
+from settlements.errors import InputError
+
+
+def request_due_statements() -> None:
+    """From the first day that has load on, a real day with telemetry is settled too, so none is passed over."""
+    today = operating_day(timezone.now())
+    for simulated in (False, True):
+        if not (days := days_opened(simulated)):
+            continue
+        if not simulated:
+            days |= _days_run(DAILY.kind, Period(day_start(min(days)), UNTIL_REPLACED), simulated)
+        runs = Run.objects.filter(kind=SETTLE.kind, simulated=simulated).values_list("subject")
+        last_asked, rulebook = dict(runs.annotate(Max("requested_at"))), rulebook_of(simulated)
+        for day in sorted(days):
+            rules = rulebook.on(day)
+            if kind := latest_due(rules, today):
+                due, asked = due_dates(rules)[kind], last_asked.get(str(day))
+                if asked is None or asked < day_start(due):
+                    _request([day], simulated, f"{kind} {due}", f"The {kind} Statement is due.")
+
+
+def after_delivery(delivery: Input, reason: str) -> list[Run]:
+    opened = set(map(date.fromisoformat, delivery.options.get("days", "").split()))
+    days = opened | _days_run(SETTLE.kind, delivery.period, delivery.simulated)
+    return _request(days, delivery.simulated, str(delivery.uid), reason)
+
+
+def after_sced_input(stored: Input, reason: str) -> list[Run]:
+    """A QSE's offers count from their receipt, so only the operator's can reach a settled day."""
+    return [] if stored.owner else after_delivery(stored, reason)
+
+
+def after_dispute(filed: Input, _: str) -> list[Run]:
+    line = filed.rows()
+    postings = Posting.objects.filter(report=LINES.slug, owner=filed.owner, simulated=filed.simulated)
+    posted = rows_of(LINES, postings.starting_in(filed.period))
+    if posted.join(
+        line, on=["interval_start", "charge", "resource", "zone"], how="semi", nulls_equal=True
+    ).is_empty():
+        start, charge, whose = line.select("interval_start", "charge", pl.coalesce("resource", "zone")).row(0)
+        raise InputError(
+            f"No statement of yours has a line of {charge}{f' for {whose}' * bool(whose)} at {central_label(start)}."
+        )
+    return []
+
+
+def after_decision(decision: Input, _: str) -> list[Run]:
+    """A refusal matters only if it takes back a grant. Others' statements show the reason, so it names nobody."""
+    about = Input.objects.filter(uid=decision.subject) | Input.objects.filter(subject=decision.subject)
+    [dispute] = disputes_of(about)
+    if not any(each.rows()["decision"][0] == "granted" for each in dispute.decisions):
+        return []
+    return _request(decision.period.days(), decision.simulated, str(decision.uid), "A dispute was decided.")
+
+
+def after_rules_edited(simulated: bool, first_day: date, reason: str, **_: Any) -> None:
+    since = Period(day_start(max(first_day, date(2000, 1, 1))), UNTIL_REPLACED)
+    _request(
+        _days_run(SETTLE.kind, since, simulated), simulated, f"rules {timezone.now().isoformat()}", reason
+    )
+
+
+def follow_up(run: Run) -> None:
+    """A day's telemetry or events have changed, or its posted prices."""
+    if run.status != Status.SUCCEEDED or not (run.kind == DAILY.kind or run.topic == Topic.REAL_TIME):
+        return
+    days = _days_run(SETTLE.kind, run.period, run.simulated)
+    if days and (run.kind == DAILY.kind or run.postings.filter(report=POSTED_PRICES).exists()):
+        _request(days, run.simulated, str(run.uid), run.reason)
+
+
+def _days_run(kind: str, period: Period, simulated: bool) -> set[date]:
+    runs = Run.objects.filter(kind=kind, simulated=simulated).overlapping(period)
+    return set(map(date.fromisoformat, runs.values_list("subject", flat=True).distinct()))
+
+
+def _request(days: Iterable[date], simulated: bool, trigger: str, reason: str) -> list[Run]:
+    """Nothing is calculated before a day's Initial Statement is due."""
+    rulebook, today = rulebook_of(simulated), operating_day(timezone.now())
+    return [
+        SETTLE.request(str(day), Period.of_days(day), simulated=simulated, trigger=trigger, reason=reason)
+        for day in sorted(days)
+        if latest_due(rulebook.on(day), today) or _days_run(SETTLE.kind, Period.of_days(day), simulated)
+    ]
