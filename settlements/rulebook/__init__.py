@@ -24,12 +24,39 @@ def parameters() -> dict[str, dict[str, Any]]:
 
 
 @dataclass(frozen=True)
+class DateEdit:
+    """An operator's date for a revision, in place of the data file's."""
+
+    revision: str
+    in_force: date
+    confirmed: bool = False
+    source: str = ""
+
+
+@dataclass(frozen=True)
+class ValueEdit:
+    """An operator's value. It holds from `first_day` until the parameter's next value starts."""
+
+    parameter: str
+    first_day: date
+    value: float | tuple[float, ...]
+    confirmed: bool = False
+    source: str = ""
+
+    def entry(self) -> dict[str, Any]:
+        value = list(self.value) if isinstance(self.value, tuple) else self.value
+        return {"from": self.first_day, "value": value, "confirmed": self.confirmed, "source": self.source}
+
+
+@dataclass(frozen=True)
 class Rulebook:
-    """A named set of revisions, with some forced on or off for a what-if."""
+    """A named set of revisions, with an operator's edits, and some forced on or off for a what-if."""
 
     name: str = "current"
     switched_on: frozenset[str] = frozenset()
     switched_off: frozenset[str] = frozenset()
+    dates: tuple[DateEdit, ...] = ()
+    values: tuple[ValueEdit, ...] = ()
 
     def __post_init__(self) -> None:
         if self.name not in RULEBOOKS:
@@ -45,12 +72,23 @@ class Rulebook:
         return " ".join([self.name, *switches])
 
     def on(self, day: date) -> "Rules":
-        dated = {
-            name
-            for name, revision in revisions().items()
-            if revision["in_force"] <= day and self.name in revision.get("rulebooks", RULEBOOKS)
-        }
+        dated = {name for name in revisions() if self.holds(name) and self.revision(name)["in_force"] <= day}
         return Rules(self, day, frozenset((dated | self.switched_on) - self.switched_off))
+
+    def holds(self, revision: str) -> bool:
+        return self.name in revisions()[revision].get("rulebooks", RULEBOOKS)
+
+    def revision(self, name: str) -> dict[str, Any]:
+        """Its entry, as edited."""
+        for edit in self.dates:
+            if edit.revision == name:
+                return revisions()[name] | vars(edit)
+        return revisions()[name]
+
+    def start_of(self, entry: Mapping[str, Any]) -> date:
+        """The day from which one of a parameter's values is due."""
+        first: date = entry.get("from", date.min)
+        return max(first, self.revision(entry["revision"])["in_force"]) if "revision" in entry else first
 
 
 @dataclass(frozen=True)
@@ -78,23 +116,25 @@ class Rules:
         return revision in self.in_force
 
     def value(self, parameter: str) -> float:
-        return float(self._entry(parameter)["value"])
+        return float(self.entry(parameter)["value"])
 
     def values(self, parameter: str) -> list[float]:
-        return [float(value) for value in self._entry(parameter)["value"]]
+        return [float(value) for value in self.entry(parameter)["value"]]
 
     def record(self) -> dict[str, Any]:
         """Everything a result needs to name its rules, as plain JSON."""
-        entries = {name: self._entry(name) for name in parameters()}
+        entries = {name: self.entry(name) for name in parameters()}
         return {
             "rulebook": str(self.rulebook),
             "revisions": sorted(self.in_force),
             "parameters": {name: entry["value"] for name, entry in entries.items()},
-            "unconfirmed": [name for name in sorted(self.in_force) if not revisions()[name]["confirmed"]]
+            "unconfirmed": [
+                name for name in sorted(self.in_force) if not self.rulebook.revision(name)["confirmed"]
+            ]
             + [name for name, entry in entries.items() if not entry.get("confirmed", True)],
         }
 
-    def _entry(self, parameter: str) -> dict[str, Any]:
+    def entry(self, parameter: str) -> dict[str, Any]:
         if parameter in (approved := dict(self.approved)):
             return {"value": approved[parameter]}
         entries: list[dict[str, Any]] = parameters()[parameter]["values"]
@@ -104,4 +144,10 @@ class Rules:
             if entry.get("from", date.min) <= self.day
             and ("revision" not in entry or self.has(entry["revision"]))
         ]
-        return applying[-1]
+        edits = [
+            edit
+            for edit in self.rulebook.values
+            if edit.parameter == parameter
+            and self.rulebook.start_of(applying[-1]) <= edit.first_day <= self.day
+        ]
+        return max(edits, key=lambda edit: edit.first_day).entry() if edits else applying[-1]
