@@ -114,7 +114,7 @@ def _post_criteria(run: Run, rules: Rules) -> Outcome:
 
 def trace_behind(posting: Posting, entity: str, start: datetime) -> pl.DataFrame | None:
     """The instants behind one row of a day's posting, read for its owner's Resources only."""
-    rules = posting.run.rules_in_force()
+    rules = Rules.recorded(posting.run.rules, operating_day(posting.run.period_start))
     fleet = fleet_of(list(posting.run.inputs.order_by("id")), rules.day, posting.simulated)
     return trace(fleet, rules, entity, str(posting.owner), start)
 
