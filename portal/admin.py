@@ -5,8 +5,10 @@ from django.contrib import admin
 from django.contrib.auth.models import Group
 from django_celery_beat.models import ClockedSchedule, SolarSchedule
 
+import portal.intake.rule_admin
 import portal.jobs.admin
 import portal.jobs.crr.admin
+import portal.jobs.edited_rules
 import portal.participants.admin
 import portal.postings.admin  # noqa: F401
 

@@ -3,6 +3,7 @@
 from portal.auctions.models import CreditLimit, CrrAuction
 from portal.example.models import ExampleMarket
 from portal.intake.models import Input
+from portal.intake.rule_edits import ParameterValue, RevisionDate
 from portal.participants.models import Participant, Representation, Resource, User
 from portal.postings.models import FeedHead, Posting
 from portal.runs.models import Run
@@ -13,10 +14,12 @@ __all__ = [
     "ExampleMarket",
     "FeedHead",
     "Input",
+    "ParameterValue",
     "Participant",
     "Posting",
     "Representation",
     "Resource",
+    "RevisionDate",
     "Run",
     "User",
 ]

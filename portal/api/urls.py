@@ -1,7 +1,7 @@
 from django.urls import path, re_path
 from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
 
-from portal.api import auctions, explanations, inputs, postings, reports
+from portal.api import auctions, explanations, inputs, postings, reports, rules
 from portal.postings.formats import FORMATS
 
 urlpatterns = [
@@ -30,6 +30,7 @@ urlpatterns = [
         auctions.withdraw_portfolio,
         name="api-crr-portfolio",
     ),
+    path("rules/", rules.rule_register, name="api-rules"),
     path("schema/", SpectacularJSONAPIView.as_view(), name="api-schema"),
     path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api-schema"), name="api-docs"),
 ]

@@ -10,6 +10,7 @@ from portal.auctions.models import CrrAuction
 from portal.intake.accept import accept
 from portal.intake.models import Input
 from portal.intake.submission import Submission
+from portal.jobs import caps
 from portal.jobs.crr import clearing, disclosing, monthly
 from portal.jobs.execute import JOBS
 from portal.jobs.performance import schedule as gredp
@@ -23,6 +24,7 @@ LONGEST_REASON = 500
 _RUNS_AFTER: dict[str, Callable[[Input, str], list[Run]]] = {
     "network": schedule.after_network,
     **{table.name: schedule.after_conditions for table in OF_DISPATCH},
+    "fuel-prices": lambda new, why: schedule.after_conditions(new, why) + caps.after_fuel_prices(new, why),
     "non-spin": schedule.after_instructions,
     "price-correction": corrections.after_correction,
     "ercot-history": imports.after_history,

@@ -12,6 +12,7 @@ from portal.web import (
     postings,
     projections,
     reports,
+    rules,
 )
 
 urlpatterns = [
@@ -22,6 +23,7 @@ urlpatterns = [
     path("postings/<uuid:id>/", postings.posting_page, name="posting"),
     path("explain/lmp/", explanations.explanation_page, name="explanation"),
     path("projections/", projections.projections_page, name="projections"),
+    path("rules/", rules.register_page, name="rules"),
     path("offers/", offers.offers_page, name="offers"),
     path("gredp/", gredp.fleet_page, name="gredp"),
     path("gredp/entity/", gredp.entity_page, name="gredp-entity"),

@@ -5,14 +5,14 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from settlements.cli import crr_clear, crr_disclose, gredp, sced, urc
+from settlements.cli import crr_clear, crr_disclose, fasd, gredp, sced, self_commit, urc
 from settlements.cli.output import write_output
 from settlements.errors import InputError
 from settlements.rulebook import RULEBOOKS, Rulebook
 
 BAD_INPUT = 2
 _COMMANDS = {"sced": sced, "crr-clear": crr_clear, "crr-disclose": crr_disclose, "gredp": gredp}
-_COMMANDS["urc"] = urc
+_COMMANDS |= {"urc": urc, "self-commit": self_commit, "fasd": fasd}
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -84,6 +84,7 @@ def open_full_market(clock):
         output_schedules=["resource,mw", *(f"{name},110" for name in both)],
         transmission_outages=["element", "1-2_1"],
         resource_outages=["resource,mw", "BETA_UNIT,5"],
+        fuel_prices=["fip,fop", "4,15"],
         weather=["area,condition", "1,Ice"],
         non_spin=["resource,action,minutes", *(f"{name},deploy,30" for name in both)],
     )

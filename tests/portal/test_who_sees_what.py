@@ -31,7 +31,7 @@ PUBLIC = set(
     load-forecasts weather-zone-forecasts resource-outage-capacity load-distribution-factors weather-zone-load
     electrical-buses crr-auction-results crr-outstanding crr-account-holders crr-binding-constraints
     crr-bids-and-offers crr-bid-strip-prices crr-point-prices crr-holder-awards crr-revenue day-ahead-prices
-    gredp-criteria
+    gredp-criteria generic-caps
     """.split()  # noqa: SIM905
 )
 SECURE = {
@@ -92,6 +92,7 @@ PLAIN_ROUTES = {
     ),
     *("gredp", "gredp-entity", "gredp-interval", "gredp-requests"),
     *("crr-auctions", "api-crr-auctions", "bid-explanation", "api-bid-explanation"),
+    *("rules", "api-rules"),
     *("crr-paths", "crr-constraints", "crr-positions", "crr-portfolio"),
     *("api-reports", "api-postings", "api-feed", "api-inputs", "api-schema", "api-docs"),
 }
