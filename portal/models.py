@@ -3,6 +3,7 @@
 from portal.auctions.models import CreditLimit, CrrAuction
 from portal.example.models import ExampleMarket
 from portal.intake.models import Input
+from portal.intake.rule_edits import ParameterValue, RevisionDate
 from portal.participants.account_models import FailedSignIn, Invitation, TokenTerms
 from portal.participants.models import Participant, Representation, Resource, User
 from portal.postings.models import FeedHead, Posting
@@ -16,10 +17,12 @@ __all__ = [
     "FeedHead",
     "Input",
     "Invitation",
+    "ParameterValue",
     "Participant",
     "Posting",
     "Representation",
     "Resource",
+    "RevisionDate",
     "Run",
     "TokenTerms",
     "User",

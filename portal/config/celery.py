@@ -27,6 +27,7 @@ app.conf.update(
         "Request the statements that are due": _periodic(
             "request_due_statements", FOLLOW_UP, crontab("*/10")
         ),
+        "Post the day's generic caps": _periodic("request_due_caps", FOLLOW_UP, _EVERY_MINUTE),
         "Requeue lapsed and never-started Runs": _periodic("sweep_runs", REAL_TIME, 15),
         "Example market: this interval": _periodic("example_current", REAL_TIME, _EVERY_MINUTE),
         "Example market: missed intervals": _periodic("example_missed", CATCH_UP, _EVERY_MINUTE),

@@ -3,12 +3,12 @@
 from django.http import Http404
 
 from portal.participants.access import Access, Reader
-from portal.reports import crr, crr_clearing, performance, real_time, settlement
+from portal.reports import caps, crr, crr_clearing, performance, real_time, settlement
 from portal.reports.declaration import Report
 
 CATALOG: dict[str, Report] = {
     report.slug: report
-    for family in (real_time, crr, crr_clearing, performance, settlement)
+    for family in (real_time, crr, crr_clearing, performance, settlement, caps)
     for report in family.REPORTS
 }
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from settlements.cli import crr_clear, crr_disclose, gredp, sced, settle, urc
+from settlements.cli import crr_clear, crr_disclose, fasd, gredp, sced, self_commit, settle, urc
 from settlements.cli.output import write_output
 from settlements.errors import InputError
 from settlements.rulebook import RULEBOOKS, Rulebook
@@ -18,6 +18,8 @@ _COMMANDS = {
     "gredp": gredp,
     "settle": settle,
     "urc": urc,
+    "self-commit": self_commit,
+    "fasd": fasd,
 }
 
 
