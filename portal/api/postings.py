@@ -2,7 +2,7 @@
 
 import uuid
 
-from django.http import HttpResponse
+from django.http import HttpResponseBase
 from django.shortcuts import get_object_or_404
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
@@ -12,7 +12,8 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal.api.base import PAGING, at_cursor, attachment, newest_first, page_size, url_with
-from portal.api.schema import LIMIT, PAGING_PARAMETERS
+from portal.api.downloads import conditional
+from portal.api.schema import CONDITIONAL, LIMIT, NOT_MODIFIED, PAGING_PARAMETERS
 from portal.api.serializers import ERRORS, ErrorSerializer, PostingSerializer, list_of
 from portal.postings.formats import FORMATS
 from portal.postings.models import Posting, PostingQuerySet
@@ -53,13 +54,20 @@ def posting_detail(request: Request, id: uuid.UUID) -> Response:
     return Response(_described(request, get_object_or_404(_visible(request), uid=id), many=False))
 
 
-@extend_schema(responses={(200, "text/csv"): OpenApiTypes.BINARY, 404: ErrorSerializer})
+@extend_schema(
+    parameters=CONDITIONAL,
+    responses={(200, "text/csv"): OpenApiTypes.BINARY, **NOT_MODIFIED, 404: ErrorSerializer},
+)
 @api_view()
-def posting_download(request: Request, id: uuid.UUID) -> HttpResponse:
+def posting_download(request: Request, id: uuid.UUID) -> HttpResponseBase:
     """The bytes that the posting's `sha256` describes."""
     posting = get_object_or_404(_visible(request), uid=id)
     name = f"{posting.report}-{posting.uid}.csv"
-    return attachment(posted_bytes(posting), FORMATS["csv"].content_type, name, posting.simulated)
+    return conditional(
+        request,
+        f'"{posting.sha256}"',
+        lambda: attachment(posted_bytes(posting), FORMATS["csv"].content_type, name, posting.simulated),
+    )
 
 
 @extend_schema(

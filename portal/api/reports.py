@@ -1,24 +1,25 @@
 """The catalog, and each report's rows."""
 
 import re
-from dataclasses import replace
 
-from django.http import HttpResponse
+from django.http import HttpResponseBase
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework.decorators import api_view
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from portal.api.base import PAGING, at_cursor, attachment, page_size, url_with
-from portal.api.schema import PAGING_PARAMETERS
+from portal.api.base import PAGING, at_cursor, page_size, url_with
+from portal.api.downloads import conditional, download, weak_etag
+from portal.api.schema import CONDITIONAL, FILES, FORMAT, NOT_MODIFIED, PAGING_PARAMETERS
 from portal.api.serializers import ERRORS, ReportSerializer, ReportStatusSerializer, list_of
 from portal.postings.formats import FORMATS, json_rows
 from portal.postings.query import RowQuery, refuse_unknown
-from portal.postings.rows import Position, all_rows, page_of_rows
+from portal.postings.rows import Position, page_of_rows
 from portal.postings.timeliness import notes, timeliness
 from portal.reports import report_or_404, reports_for
 from settlements.clock import central_iso
+from settlements.errors import InputError
 
 DEFAULT_ROWS, MOST_ROWS_A_PAGE = 1000, 100_000
 
@@ -49,34 +50,40 @@ def report_detail(request: Request, slug: str) -> Response:
     )
 
 
-@extend_schema(parameters=PAGING_PARAMETERS, responses={200: OpenApiTypes.OBJECT, **ERRORS})
+@extend_schema(
+    parameters=[FORMAT, *PAGING_PARAMETERS, *CONDITIONAL],
+    responses={(200, "application/json"): OpenApiTypes.OBJECT, **FILES, **NOT_MODIFIED, **ERRORS},
+)
 @api_view()
-def report_rows(request: Request, slug: str) -> Response:
+def report_rows(request: Request, slug: str) -> HttpResponseBase:
     """The latest version of a report's rows, oldest period first."""
-    query = RowQuery.parse(report_or_404(request.user, slug), request.user, request.query_params, also=PAGING)
-    if query.as_of is None:
-        # Later pages keep to what the first saw. Postings commit in this order, so nothing can slip in.
-        newest = query.history().order_by("sequence").last()
-        query = replace(query, as_of=newest.posted_at if newest else None)
+    report, params = report_or_404(request.user, slug), request.query_params
+    extension = params.get("format") or "json"
+    if extension in FORMATS:
+        return download(request, RowQuery.parse(report, request.user, params, also=["format"]), extension)
+    if extension != "json":
+        raise InputError(f"format: choose from json, {', '.join(FORMATS)}.")
+    # Later pages keep to what the first saw.
+    query = RowQuery.parse(report, request.user, params, also=["format", *PAGING]).pinned()
     size = page_size(request, DEFAULT_ROWS, MOST_ROWS_A_PAGE)
-    rows, more = page_of_rows(query, size, _position(query, request.query_params.get("cursor")))
+    rows, more = page_of_rows(query, size, _position(query, params.get("cursor")))
     following = None
     if more and query.as_of:
         cursor = f"{more.posting.uid.hex}.{more.row}"
         following = url_with(request, series=query.series, as_of=central_iso(query.as_of), cursor=cursor)
-    return Response(
-        {"results": json_rows(rows), "next": following, "series": query.series, "notes": notes(query)}
-    )
+    beside = {"next": following, "series": query.series, "notes": notes(query)}
+    etag = weak_etag(rows.write_csv(), beside)
+    return conditional(request, etag, lambda: Response({"results": json_rows(rows), **beside}))
 
 
-@extend_schema(operation_id="reports_download", responses={(200, "*/*"): OpenApiTypes.BINARY, **ERRORS})
+@extend_schema(
+    operation_id="reports_download", parameters=CONDITIONAL, responses={**FILES, **NOT_MODIFIED, **ERRORS}
+)
 @api_view()
-def report_download(request: Request, slug: str, extension: str) -> HttpResponse:
+def report_download(request: Request, slug: str, extension: str) -> HttpResponseBase:
     """The same rows as one file."""
     query = RowQuery.parse(report_or_404(request.user, slug), request.user, request.query_params)
-    form = FORMATS[extension]
-    data = form.write(query.report, all_rows(query, form.most_rows))
-    return attachment(data, form.content_type, f"{slug}.{extension}", query.simulated)
+    return download(request, query, extension)
 
 
 def _position(query: RowQuery, cursor: str | None) -> Position | None:

@@ -4,9 +4,11 @@ import copy
 from typing import Any
 
 from django.contrib.auth.models import AnonymousUser
-from drf_spectacular.utils import OpenApiParameter
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, OpenApiResponse
 from rest_framework.request import Request
 
+from portal.postings.formats import FORMATS
 from portal.postings.query import COMMON_FILTERS
 from portal.reports import reports_for
 from portal.reports.columns import Column, Kind
@@ -14,6 +16,17 @@ from portal.reports.declaration import Report
 
 LIMIT = OpenApiParameter("limit", int, description="The most results on a page.")
 PAGING_PARAMETERS = [LIMIT, OpenApiParameter("cursor", description="Opaque. `next` carries it.")]
+FORMAT = OpenApiParameter(
+    "format",
+    enum=["json", *FORMATS],
+    description="Any but json gives the whole range as one file, and takes no `limit` or `cursor`.",
+)
+CONDITIONAL = [
+    OpenApiParameter("If-None-Match", location="header", description="The ETag of the copy that you hold."),
+    OpenApiParameter("ETag", location="header", response=[200, 304], required=True),
+]
+NOT_MODIFIED = {304: OpenApiResponse(description="The copy that you hold is current.")}
+FILES = {(200, form.content_type.split(";")[0]): OpenApiTypes.BINARY for form in FORMATS.values()}
 _ROWS, _DOWNLOAD = "/api/v1/reports/{slug}/rows/", "/api/v1/reports/{slug}/rows.{extension}"
 _TYPES: dict[Kind, dict[str, str]] = {
     "text": {"type": "string"},

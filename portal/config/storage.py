@@ -4,6 +4,8 @@ import hashlib
 import io
 import os
 import tempfile
+from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
@@ -43,6 +45,13 @@ def store(folder: str, data: bytes, suffix: str = "") -> str:
 def fetch(name: str) -> bytes:
     with default_storage.open(name) as file:
         return bytes(file.read())
+
+
+def clear_folder(folder: str, keep: Collection[str]) -> None:
+    with suppress(FileNotFoundError):
+        for name in default_storage.listdir(folder)[1]:
+            if f"{folder}/{name}" not in keep:
+                default_storage.delete(f"{folder}/{name}")
 
 
 def parquet_bytes(table: pl.DataFrame) -> bytes:

@@ -1,18 +1,19 @@
 """Rows as JSON values, CSV, XML, XLSX and Parquet."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 import polars.selectors as cs
+import pyarrow.parquet as pq
 import xlsxwriter
 
-from portal.postings.rows import MOST_ROWS
+from portal.postings.rows import MOST_ROWS, rows_of
 from portal.reports.declaration import Report
 from settlements.clock import CENTRAL_NAME
-from settlements.formats.canonical import as_text, canonical_csv
+from settlements.formats.canonical import as_text, canonical_csv, write_canonical_csv
 
 _XML_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 
@@ -28,6 +29,14 @@ def _with_text(rows: pl.DataFrame, columns: cs.Selector) -> pl.DataFrame:
 
 def _csv(report: Report, rows: pl.DataFrame) -> bytes:
     return canonical_csv(rows)
+
+
+def _csv_stream(report: Report, batches: Iterable[pl.DataFrame]) -> Iterator[bytes]:
+    yield canonical_csv(rows_of(report, []))
+    buffer = io.BytesIO()
+    for rows in batches:
+        write_canonical_csv(rows, buffer, header=False)
+        yield _drained(buffer)
 
 
 def _xml(report: Report, rows: pl.DataFrame) -> bytes:
@@ -56,12 +65,30 @@ def _xlsx(report: Report, rows: pl.DataFrame) -> bytes:
 
 
 def _parquet(report: Report, rows: pl.DataFrame) -> bytes:
+    return b"".join(_parquet_stream(report, [rows]))
+
+
+def _parquet_stream(report: Report, batches: Iterable[pl.DataFrame]) -> Iterator[bytes]:
     """Money stays exact. Other numbers are floats, which data frames handle best."""
     money = [name for name, column in report.all_columns.items() if column.unit == "$"]
-    floats = (cs.decimal() - cs.by_name(money)).cast(pl.Float64)
-    buffer = io.BytesIO()
-    rows.with_columns(floats, cs.datetime().dt.convert_time_zone(CENTRAL_NAME)).write_parquet(buffer)
-    return buffer.getvalue()
+    typed = (
+        (cs.decimal() - cs.by_name(money)).cast(pl.Float64),
+        cs.datetime().dt.convert_time_zone(CENTRAL_NAME),
+    )
+    buffer, schema = io.BytesIO(), rows_of(report, []).with_columns(typed).to_arrow().schema
+    with pq.ParquetWriter(buffer, schema, compression="zstd") as writer:
+        for rows in batches:
+            if rows.height:
+                writer.write_table(rows.with_columns(typed).to_arrow())
+            yield _drained(buffer)
+    yield _drained(buffer)
+
+
+def _drained(buffer: io.BytesIO) -> bytes:
+    data = buffer.getvalue()
+    buffer.seek(0)
+    buffer.truncate()
+    return data
 
 
 @dataclass(frozen=True)
@@ -69,11 +96,13 @@ class Format:
     content_type: str
     write: Callable[[Report, pl.DataFrame], bytes]
     most_rows: int = MOST_ROWS
+    """For `write`, which works in memory."""
+    stream: Callable[[Report, Iterable[pl.DataFrame]], Iterator[bytes]] | None = None
 
 
 FORMATS = {
-    "csv": Format("text/csv; charset=utf-8", _csv),
+    "csv": Format("text/csv; charset=utf-8", _csv, stream=_csv_stream),
     "xml": Format("application/xml", _xml, 250_000),
     "xlsx": Format("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", _xlsx, 250_000),
-    "parquet": Format("application/vnd.apache.parquet", _parquet),
+    "parquet": Format("application/vnd.apache.parquet", _parquet, stream=_parquet_stream),
 }

@@ -2,7 +2,7 @@ from datetime import datetime
 from typing import Self
 
 from django.db import models
-from django.db.models import Q
+from django.db.models import Max, Q
 
 from portal.participants.access import Access, Area, Reader
 from portal.participants.owned import Immutable, Owned, OwnedQuerySet
@@ -29,6 +29,14 @@ class PostingQuerySet(OwnedQuerySet["Posting"]):
         return self.filter(
             Q(replaced_by__isnull=True) | Q(replaced_by__posted_at__gt=as_of), posted_at__lte=as_of
         )
+
+    def changed_at(self, as_of: datetime) -> datetime | None:
+        """When one of these was last posted or replaced, up to a time."""
+        latest = self.aggregate(
+            posted=Max("posted_at", filter=Q(posted_at__lte=as_of)),
+            replaced=Max("replaced_by__posted_at", filter=Q(replaced_by__posted_at__lte=as_of)),
+        )
+        return max(filter(None, latest.values()), default=None)
 
 
 class Posting(Immutable, Owned):
@@ -59,6 +67,16 @@ class Posting(Immutable, Owned):
             models.Index(fields=["report", "simulated", "period_start"]),
             models.Index(fields=["report", "sequence"]),
             models.Index(fields=["subject"]),
+            models.Index(
+                fields=["owner", "report", "simulated", "period_start"],
+                condition=Q(owner__isnull=False),
+                name="posting_of_owner",
+            ),
+            models.Index(
+                fields=["report", "simulated", "period_start"],
+                condition=~Q(notes=[]),
+                name="posting_with_notes",
+            ),
         ]
         constraints = [
             models.CheckConstraint(
@@ -90,3 +108,34 @@ class FeedHead(models.Model):
 
     def __str__(self) -> str:
         return f"Feed at {self.sequence}"
+
+
+class LongestPeriod(models.Model):
+    """No posting of the report covers more, so a search by time need look no further back."""
+
+    report = models.CharField(max_length=64, primary_key=True)
+    length = models.DurationField()
+
+    def __str__(self) -> str:
+        return f"{self.report}: {self.length}"
+
+
+class Compaction(models.Model):
+    """A pack of the standing postings that start in a stretch of one day. Publishing there deletes it."""
+
+    report = models.CharField(max_length=64)
+    simulated = models.BooleanField()
+    start = models.DateTimeField()
+    end = models.DateTimeField()
+    area = models.CharField(max_length=16, choices=Area, help_text="The most closed of its postings' areas.")
+    layout = models.CharField(max_length=16, help_text="A digest of the pack's format and columns.")
+    changed_at = models.DateTimeField(help_text="It holds the postings that have stood since then.")
+    file = models.CharField(max_length=255)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["report", "simulated", "start"], name="one_pack_for_a_stretch")
+        ]
+
+    def __str__(self) -> str:
+        return self.file

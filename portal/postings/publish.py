@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import timedelta
 
 from django.db import transaction
+from django.db.models import Q
 from django.utils import timezone
 
 from portal.intake.models import Input
 from portal.postings.drafts import Draft, draft
-from portal.postings.models import FeedHead, Posting, Provenance
+from portal.postings.models import Compaction, FeedHead, LongestPeriod, Posting, Provenance
 from portal.reports.declaration import Report
 from portal.runs.leases import finish, give_back
 from portal.runs.models import Run, Status
@@ -61,6 +62,8 @@ def publish(
             posting.sequence, posting.posted_at = head.sequence, head.posted_at
         head.save()
         Posting.objects.bulk_create(postings)
+        _note_periods(postings)
+        _drop_outdated_packs(run, postings)
         run.inputs.set(inputs)
         lines = [*log, *(line for each in drafts for line in each.log), f"Postings: {len(postings):,}."]
         finish(run, Status.SUCCEEDED, "\n".join(lines))
@@ -70,6 +73,24 @@ def publish(
 def lock_feed() -> FeedHead:
     """Held until the transaction ends."""
     return FeedHead.objects.select_for_update().get_or_create(pk=1)[0]
+
+
+def _note_periods(postings: list[Posting]) -> None:
+    known = dict(LongestPeriod.objects.values_list("report", "length"))
+    for each in postings:
+        length = each.period_end - each.period_start
+        if each.report not in known or length > known[each.report]:
+            known[each.report] = length
+            LongestPeriod(each.report, length).save()
+
+
+def _drop_outdated_packs(run: Run, postings: list[Posting]) -> None:
+    """Readers go back to the posted files until the day is compacted again."""
+    touched = [*postings, *(each.replaces for each in postings if each.replaces)]
+    outdated = Q(pk__in=[])
+    for slug, time in {(each.report, each.period_start) for each in touched}:
+        outdated |= Q(report=slug, start__lte=time, end__gt=time)
+    Compaction.objects.filter(outdated, simulated=run.simulated).delete()
 
 
 def _changes(run: Run, new: Draft, standing: list[Posting]) -> list[Posting]:

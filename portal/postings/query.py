@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 from typing import TypeVar
 
 import polars as pl
 from django.http import QueryDict
 
-from portal.participants.access import Reader
-from portal.postings.models import Posting, PostingQuerySet
+from portal.participants.access import Access, Reader
+from portal.postings.models import LongestPeriod, Posting, PostingQuerySet
 from portal.reports.columns import Column
 from portal.reports.declaration import Report
 from settlements.clock import DAY, day_start
@@ -60,11 +61,27 @@ class RowQuery:
 
     def history(self) -> PostingQuerySet:
         """Every posting of this report and series that the user may see."""
-        return Posting.objects.visible_to(self.user).filter(report=self.report.slug, simulated=self.simulated)
+        return postings_of(self.report, self.user).filter(simulated=self.simulated)
+
+    def pinned(self) -> "RowQuery":
+        """The same rows for good: postings commit in order of `posted_at`, so none can slip in behind."""
+        newest = self.history().order_by("-sequence").values_list("posted_at", flat=True).first()
+        return replace(self, as_of=min(filter(None, (self.as_of, newest)), default=None))
+
+    @cached_property
+    def earliest_start(self) -> datetime | None:
+        """No posting that starts before this reaches `start`."""
+        longest = LongestPeriod.objects.filter(report=self.report.slug).first() if self.start else None
+        return self.start - longest.length if self.start and longest else None
 
     def postings(self) -> PostingQuerySet:
         """Those whose rows may match, oldest period first."""
-        postings = self.history().standing(self.as_of)
+        return self.every_version().standing(self.as_of).order_by("period_start", "sequence")
+
+    def every_version(self) -> PostingQuerySet:
+        postings = self.history()
+        if self.earliest_start:
+            postings = postings.filter(period_start__gt=self.earliest_start)
         if self.start:
             postings = postings.filter(period_end__gt=self.start)
         if self.end:
@@ -72,7 +89,7 @@ class RowQuery:
         if wanted := self.keys.get(self.report.subject or ""):
             subjects = self.history().values_list("subject", flat=True).distinct()
             postings = postings.filter(subject__in=[each for each in subjects if each.lower() in wanted])
-        return postings.order_by("period_start", "sequence")
+        return postings
 
     def predicate(self) -> pl.Expr:
         tests = [pl.lit(True)]
@@ -87,9 +104,27 @@ class RowQuery:
         return pl.all_horizontal(tests)
 
 
-def default_series(report: Report, user: Reader) -> str:
+def postings_of(report: Report, user: Reader) -> PostingQuerySet:
     postings = Posting.objects.visible_to(user).filter(report=report.slug)
-    return SERIES[not postings.filter(simulated=False).exists() and postings.exists()]
+    owner = sole_owner(report, user)
+    # The gate has done this already, but in words that let the database use no index.
+    return postings if owner is None else postings.filter(owner=owner)
+
+
+def sole_owner(report: Report, user: Reader) -> int | None:
+    """The participant, if the user sees only that one's postings of this report."""
+    access = Access.of(user)
+    return access.participant_id if report.owner and report.topic not in access.oversees else None
+
+
+def has_series(report: Report, user: Reader, simulated: bool) -> bool:
+    # Without an order the database may scan every posting, in the hope of an early match.
+    postings = postings_of(report, user).filter(simulated=simulated).order_by("period_start")
+    return postings.values_list("period_start").first() is not None
+
+
+def default_series(report: Report, user: Reader) -> str:
+    return SERIES[not has_series(report, user, False) and has_series(report, user, True)]
 
 
 def refuse_unknown(params: QueryDict, valid: Collection[str]) -> None:
