@@ -24,6 +24,7 @@ app.conf.update(
     beat_schedule={
         "Request the SCED runs that are due": _periodic("request_due_sced", REAL_TIME, _EVERY_MINUTE),
         "Score GREDP up to the last hour": _periodic("request_due_gredp", FOLLOW_UP, _EVERY_MINUTE),
+        "Compact closed days": _periodic("request_due_compactions", BATCH, crontab(minute="2-59/10")),
         "Requeue lapsed and never-started Runs": _periodic("sweep_runs", REAL_TIME, 15),
         "Example market: this interval": _periodic("example_current", REAL_TIME, _EVERY_MINUTE),
         "Example market: missed intervals": _periodic("example_missed", CATCH_UP, _EVERY_MINUTE),
