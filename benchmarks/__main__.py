@@ -1,24 +1,25 @@
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks import crr, disclosure, dispatch, gredp
+from benchmarks import crr, disclosure, dispatch, gredp, history
 from benchmarks.timing import DATA
 
 
 def main() -> None:
     if not DATA.is_dir():
-        print("The reference data is absent (set TEST_DATA_DIR), so only GREDP is measured.")
+        print("The reference data is absent (set TEST_DATA_DIR), so only GREDP and history are measured.")
     columns = ("Workload", "Ours", "Baseline", "Its time", "Ours / baseline", "Target")
     table = Table(*columns, caption="Best of three, on one thread")
+    without_data = (gredp.one_day, history.a_month)
     families = (
         dispatch.one_interval,
         dispatch.twelve_intervals,
         dispatch.full_cycles,
         disclosure.large_auction,
         crr.clearing,
-        gredp.one_day,
+        *without_data,
     )
-    for family in families if DATA.is_dir() else (gredp.one_day,):
+    for family in families if DATA.is_dir() else without_data:
         for each in family():
             ratio = each.seconds / each.baseline_seconds
             verdict = (

@@ -42,9 +42,9 @@ def request_due_compactions() -> None:
                 break
 
 
-def _due(simulated: bool) -> dict[date, list[tuple[str, int]]]:
+def _due(simulated: bool) -> dict[date, list[str]]:
     due, open_day = defaultdict(list), operating_day(timezone.now() - CLOSES_AFTER)
     for report in packed_reports():
-        for day, newest in unpacked_days(report, simulated, open_day):
-            due[day].append((layout(report), newest))
+        for day, changed_at in unpacked_days(report, simulated, open_day):
+            due[day].append(f"{report.slug} {layout(report)} {changed_at}")
     return due

@@ -9,7 +9,7 @@ import polars as pl
 from django.core.files.base import File
 from django.core.files.storage import default_storage
 from django.db import transaction
-from django.db.models import Max, QuerySet, Sum
+from django.db.models import QuerySet, Sum
 
 from portal.config.storage import clear_folder
 from portal.participants.access import Area, Topic
@@ -31,20 +31,20 @@ def packed_reports() -> list[Report]:
     return [report for report in CATALOG.values() if not report.subject and report.topic != Topic.CRR]
 
 
-def unpacked_days(report: Report, simulated: bool, before: date) -> Iterator[tuple[date, int]]:
-    """Each day that has postings outside its packs, with the sequence of its newest posting."""
-    postings, end = _postings(report, simulated), day_start(before)
+def unpacked_days(report: Report, simulated: bool, before: date) -> Iterator[tuple[date, datetime | None]]:
+    """Each day that has postings outside its packs, with when they last changed."""
+    postings, end, as_of = _postings(report, simulated), day_start(before), _last_publication()
     starts = postings.order_by("period_start").values_list("period_start", flat=True)
     packed = list(_packs(report, simulated).order_by("start").values_list("start", "end"))
     time = starts.first()
-    while time and time < end:
+    while as_of and time and time < end:
         reached = time
         for pack_start, pack_end in packed:
             if pack_start <= reached < pack_end:
                 reached = pack_end
         if reached == time:
             day = Period.of_days(operating_day(time))
-            yield operating_day(time), postings.starting_in(day).aggregate(newest=Max("sequence"))["newest"]
+            yield operating_day(time), postings.starting_in(day).changed_at(as_of)
             reached = day.end
         time = starts.filter(period_start__gte=reached).first()
 
@@ -53,7 +53,7 @@ def compact(report: Report, simulated: bool, day: date) -> bool:
     """Whether it stored new packs. It does not if the day has them, or is corrected in the meantime."""
     period = Period.of_days(day)
     postings = _postings(report, simulated).starting_in(period)
-    as_of = FeedHead.objects.values_list("posted_at", flat=True).first()
+    as_of = _last_publication()
     if not as_of or _is_packed(report, simulated, period) or not postings.changed_at(as_of):
         return False
     folder = f"packs/{report.slug}/{SERIES[simulated]}/{day}"
@@ -70,6 +70,10 @@ def compact(report: Report, simulated: bool, day: date) -> bool:
     # A reader who was told of an older pack finds it gone, and reads the posted files.
     clear_folder(folder, keep=set(stored.values_list("file", flat=True)))
     return is_current
+
+
+def _last_publication() -> datetime | None:
+    return FeedHead.objects.values_list("posted_at", flat=True).first()
 
 
 def _postings(report: Report, simulated: bool) -> PostingQuerySet:

@@ -1,26 +1,46 @@
 """A report's postings, and where each came from."""
 
+import re
 import uuid
 
-from django.core.paginator import Paginator
-from django.http import HttpRequest, HttpResponse
+from django.core.exceptions import ValidationError
+from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_safe
 
-from portal.postings.models import Posting
+from portal.postings.models import Posting, PostingQuerySet
+from portal.postings.query import postings_of, refuse_unknown
 from portal.reports import CATALOG, report_or_404
 from portal.web.reports import ROWS_A_PAGE
+from settlements.errors import InputError
 from settlements.rulebook import parameters
 
 
 @require_safe
 def posting_list(request: HttpRequest, slug: str) -> HttpResponse:
     report = report_or_404(request.user, slug)
-    postings = (
-        Posting.objects.visible_to(request.user).filter(report=slug).select_related("owner", "replaced_by")
+    try:
+        refuse_unknown(request.GET, ["before", "page"])
+        found = _newest_first(postings_of(report, request.user), request.GET)
+    except InputError as error:
+        return render(request, "postings.html", {"report": report, "error": str(error)}, status=400)
+    page = found[:ROWS_A_PAGE]
+    context = {"report": report, "page": page, "older": page[-1].uid if found[ROWS_A_PAGE:] else None}
+    return render(request, "postings.html", context)
+
+
+def _newest_first(postings: PostingQuerySet, params: QueryDict) -> list[Posting]:
+    """A page and one more. It counts nothing, so a long history does not slow it."""
+    if before := params.get("before"):
+        try:
+            postings = postings.filter(sequence__lt=postings.get(uid=before).sequence)
+        except (ValidationError, Posting.DoesNotExist):
+            raise InputError("before: it is not one of these postings.") from None
+    number = re.fullmatch("[1-9][0-9]{0,8}", params.get("page", ""))
+    skipped = (int(number[0]) - 1) * ROWS_A_PAGE if number else 0
+    return list(
+        postings.select_related("owner", "replaced_by").order_by("-sequence")[skipped:][: ROWS_A_PAGE + 1]
     )
-    page = Paginator(postings.order_by("-sequence"), ROWS_A_PAGE).get_page(request.GET.get("page"))
-    return render(request, "postings.html", {"report": report, "page": page, "params": request.GET})
 
 
 @require_safe

@@ -11,9 +11,9 @@ from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from portal.postings.formats import FORMATS
-from portal.postings.models import Posting, Provenance
-from portal.postings.query import COMMON_FILTERS, SERIES, RowQuery
-from portal.postings.rows import all_rows
+from portal.postings.models import Provenance
+from portal.postings.query import COMMON_FILTERS, SERIES, RowQuery, has_series
+from portal.postings.rows import MOST_ROWS, TooManyRows, all_rows
 from portal.postings.timeliness import notes, timeliness
 from portal.reports import report_or_404
 from portal.reports.declaration import Report
@@ -43,21 +43,40 @@ def report_page(request: HttpRequest, slug: str) -> HttpResponse:
     context: dict[str, Any] = {"report": report, "params": params}
     try:
         query = _opened(RowQuery.parse(report, request.user, params, also=_OF_THE_PAGE), params)
-        rows = all_rows(query)
-        context |= _table(report, rows, params) | {
+        context |= _found(query, params) | {
             "query": query,
             "status": timeliness(query),
             "notes": notes(query),
-            "chart": chart_of(report, rows, query.simulated),
-            "filters": _filters(report, params, rows, query),
-            "formats": FORMATS,
             "filter_string": _filter_string(params, query),
         }
     except InputError as error:
         context |= {"error": str(error), "filters": _filters(report, params, pl.DataFrame(), None)}
-    kinds = Posting.objects.visible_to(request.user).filter(report=slug)
-    context["series"] = SERIES if all(kinds.filter(simulated=each).exists() for each in (False, True)) else ()
+    context["series"] = (
+        SERIES if all(has_series(report, request.user, each) for each in (False, True)) else ()
+    )
     return render(request, "report.html", context, status=400 if "error" in context else 200)
+
+
+def _found(query: RowQuery, params: QueryDict) -> dict[str, Any]:
+    report, pinned = query.report, query.pinned()
+    try:
+        rows = all_rows(pinned, MOST_ROWS)
+    except TooManyRows:
+        return {
+            "more_than": MOST_ROWS,
+            "formats": [name for name, form in FORMATS.items() if form.stream],
+            "filters": _filters(report, params, pl.DataFrame(), query),
+        }
+    # Other pages keep to what this one saw, so that new postings shift no row.
+    paging = params.copy()
+    if pinned.as_of:
+        paging["as_of"] = central_iso(pinned.as_of)
+    return _table(report, rows, params) | {
+        "paging": paging,
+        "chart": chart_of(report, rows, query.simulated),
+        "formats": [name for name, form in FORMATS.items() if form.stream or rows.height <= form.most_rows],
+        "filters": _filters(report, params, rows, query),
+    }
 
 
 def _opened(query: RowQuery, params: QueryDict) -> RowQuery:

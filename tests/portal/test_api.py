@@ -133,8 +133,8 @@ def test_times_carry_their_offset_in_parquet_too(real_time, client):
 
 
 def test_a_download_that_would_be_cut_short_is_refused(real_time, client, monkeypatch):
-    monkeypatch.setitem(FORMATS, "csv", Format("text/csv", FORMATS["csv"].write, most_rows=3))
-    answer = client.get("/api/v1/reports/lmps/rows.csv")
+    monkeypatch.setitem(FORMATS, "xml", Format("application/xml", FORMATS["xml"].write, most_rows=3))
+    answer = client.get("/api/v1/reports/lmps/rows.xml")
     assert (answer.status_code, "More than 3 rows" in answer.json()["detail"]) == (400, True)
 
 

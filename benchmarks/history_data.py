@@ -1,0 +1,136 @@
+"""Fills an installation with ERCOT-size history: `python -m benchmarks.history_data DAYS`.
+
+Rows are inserted in bulk, in the layout that publication gives them, and packed by the portal's own Runs.
+Prices are random, so they compress badly. Checksums are left blank, since no benchmark fetches a posting.
+"""
+
+import sys
+from datetime import date, datetime
+
+import django
+import numpy as np
+import polars as pl
+from django.core.management import call_command
+from django.db import connection, transaction
+
+from portal.config.home import prepare_home
+from settlements.clock import DAY, SCED_INTERVAL, Period, central_iso
+
+POINTS, AHEAD, QSES, RESOURCES = 1000, 12, 200, 1200
+LAST_DAY = date(2025, 1, 31)
+_POSTINGS = """
+INSERT INTO portal_posting (
+    uid, owner_id, topic, simulated, subject, period_start, period_end, sequence, posted_at, report, area,
+    provenance, run_id, supplied, notes, row_count, sha256, csv_version, file, first_row, reason)
+SELECT
+    gen_random_uuid(), owner, topic, true, subject, period_start, period_end, %(sequence)s + n, %(posted_at)s,
+    %(report)s, %(area)s, 'simulated', id, true, '[]', %(rows)s, repeat('0', 64), 1, %(file)s,
+    (n - 1) * %(rows)s, ''
+FROM portal_run, unnest(%(owners)s::bigint[]) WITH ORDINALITY AS owners(owner, n) WHERE id = %(run)s
+"""
+
+
+def point_name(number: int) -> str:
+    return f"RN_{number:04}"
+
+
+def period_of(days: int) -> Period:
+    return Period.of_days(LAST_DAY - (days - 1) * DAY, LAST_DAY)
+
+
+def fill(days: int) -> None:
+    # Models can be imported only once Django has its home.
+    from portal.config.storage import store_table
+    from portal.jobs.compaction import request_due_compactions
+    from portal.jobs.execute import execute
+    from portal.models import FeedHead, LongestPeriod, Participant, Run
+    from portal.reports import CATALOG
+
+    qses = Participant.objects.bulk_create(
+        Participant(code=f"QSE_{n:03}", simulated=True) for n in range(QSES)
+    )
+    owners = {"base-points": [each.pk for each in qses], "projected-lmps": [None]}
+    shapes = {slug: _shape(slug) for slug in owners}
+    head = FeedHead(pk=1)
+    with transaction.atomic(), connection.cursor() as cursor:
+        for time in period_of(days).steps(SCED_INTERVAL):
+            for number, (slug, shape) in enumerate(shapes.items(), 1):
+                report, head.posted_at = CATALOG[slug], time + number * SCED_INTERVAL / 100
+                run = Run.objects.create(
+                    kind=report.job,
+                    key=f"{slug}:{time}",
+                    topic=report.topic,
+                    status="succeeded",
+                    rules={"rulebook": "current", "parameters": {}},
+                    simulated=True,
+                    subject=central_iso(time),
+                    period_start=time,
+                    period_end=time + SCED_INTERVAL,
+                )
+                values = {
+                    "run": run.pk,
+                    "report": slug,
+                    "area": report.area.value,
+                    "file": store_table(f"postings/{slug}", _rows(shape, time)),
+                    "owners": owners[slug],
+                    "rows": shape.height // len(owners[slug]),
+                    "sequence": head.sequence,
+                    "posted_at": head.posted_at,
+                }
+                cursor.execute(_POSTINGS, values)  # type: ignore[arg-type]
+                head.sequence += len(owners[slug])
+        head.save()
+        LongestPeriod.objects.bulk_create(LongestPeriod(slug, SCED_INTERVAL) for slug in owners)
+    connection.cursor().execute("VACUUM ANALYZE")
+    request_due_compactions()
+    while queued := Run.objects.filter(status="queued").first():
+        execute(queued.pk)
+        request_due_compactions()
+    assert not Run.objects.exclude(status="succeeded").values_list("log")
+    connection.cursor().execute("ANALYZE portal_compaction")
+
+
+def _shape(slug: str) -> pl.DataFrame:
+    """The report's columns, with what is the same in every run filled in."""
+    from portal.reports import CATALOG
+
+    known = pl.DataFrame(
+        {"resource": [f"UNIT_{n:04}" for n in range(RESOURCES)], "status": "ON", "proxy": False}
+    )
+    if slug == "projected-lmps":
+        points = pl.DataFrame(
+            {"settlement_point": map(point_name, range(POINTS)), "settlement_point_type": "RN"}
+        )
+        known = pl.DataFrame({"interval": range(1, AHEAD + 1)}).join(
+            points, how="cross", maintain_order="left_right"
+        )
+    known = known.with_columns(provenance=pl.lit("simulated"))
+    columns = CATALOG[slug].all_columns
+    absent = (pl.lit(None, each.dtype).alias(name) for name, each in columns.items() if name not in known)
+    return known.with_columns(absent).select(list(columns))
+
+
+def _rows(shape: pl.DataFrame, time: datetime) -> pl.DataFrame:
+    random = np.random.default_rng(int(time.timestamp()))
+
+    def noise(name: str, values: np.ndarray) -> pl.Series:
+        return pl.Series(name, values).cast(shape.schema[name])
+
+    rows = shape.with_columns(run_time=pl.lit(time))
+    if "lmp" not in shape:
+        return rows.with_columns(
+            noise(name, random.uniform(0, 500, RESOURCES)) for name in ("base_point", "hdl")
+        )
+    system_lambda = random.normal(30, 8, AHEAD).repeat(POINTS)
+    return rows.with_columns(
+        noise("lmp", system_lambda + random.normal(0, 3, AHEAD * POINTS)),
+        noise("system_lambda", system_lambda),
+        interval_start=pl.lit(time) + pl.col("interval") * pl.lit(SCED_INTERVAL),
+    )
+
+
+if __name__ == "__main__":
+    prepare_home()
+    django.setup()
+    call_command("migrate", verbosity=0)
+    fill(int(sys.argv[1]))

@@ -1,0 +1,95 @@
+"""A portal on PostgreSQL that holds some days of ERCOT-size history, and a client that times it."""
+
+import http.client
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psutil
+import psycopg
+
+_HOST = "127.0.0.1"
+_TOKENS = """
+from knox.models import AuthToken
+for role, owner in (("viewer", Participant.objects.get(code="QSE_100")), ("market-monitor", None)):
+    user = User.objects.get_or_create(username=role, role=role, participant=owner)[0]
+    print(AuthToken.objects.create(user, expiry=None)[1])
+"""
+
+
+@dataclass(frozen=True)
+class Portal:
+    port: int
+    server: psutil.Process
+    tokens: dict[str, str]
+
+    @contextmanager
+    def opened(self, path: str, who: str = "") -> Iterator[http.client.HTTPResponse]:
+        with closing(http.client.HTTPConnection(_HOST, self.port, timeout=600)) as connection:
+            headers = {"Authorization": f"Bearer {self.tokens[who]}"} if who else {}
+            connection.request("GET", f"/api/v1/{path}", headers=headers)
+            response = connection.getresponse()
+            assert response.status == 200, response.read()
+            yield response
+
+    def get(self, path: str, who: str = "") -> bytes:
+        with self.opened(path, who) as response:
+            return response.read()
+
+    def megabytes(self) -> float:
+        return float(sum(each.memory_info().rss for each in [self.server, *self.server.children()])) / 1e6
+
+
+@contextmanager
+def installed(server_url: str, folder: Path, days: int, keep: bool) -> Iterator[dict[str, str]]:
+    """The environment of an installation with that history. One that is kept is not built again."""
+    name, home = f"nodal_mis_history_{days}" + ("" if keep else f"_{os.getpid()}"), folder / str(days)
+    url = urlsplit(server_url)._replace(path=f"/{name}").geturl()
+    environment = {**os.environ, "MIS_HOME": str(home), "DATABASE_URL": url, "REDIS_URL": ""}
+    environment["DJANGO_SETTINGS_MODULE"] = "portal.config.settings"
+
+    def on_server(statement: str) -> None:
+        with psycopg.connect(server_url, autocommit=True) as connection:
+            connection.execute(statement.encode())
+
+    try:
+        if not (home / "built").exists():
+            on_server(f"DROP DATABASE IF EXISTS {name}")
+            on_server(f"CREATE DATABASE {name}")
+            subprocess.run(
+                [sys.executable, "-m", "benchmarks.history_data", str(days)], env=environment, check=True
+            )
+            (home / "built").touch()
+        yield environment
+    finally:
+        if not keep:
+            on_server(f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
+
+
+@contextmanager
+def serving(environment: dict[str, str]) -> Iterator[Portal]:
+    shell = [sys.executable, "-m", "django", "shell", "--verbosity", "0", "--command", _TOKENS]
+    tokens = subprocess.run(
+        shell, env=environment, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout.split()
+    with socket.create_server((_HOST, 0)) as probe:
+        port = probe.getsockname()[1]
+    options = f"--interface asginl --host {_HOST} --port {port} --no-ws --log-level error"
+    command = [sys.executable, "-m", "granian", *options.split(), "portal.config.asgi:application"]
+    with ExitStack() as stack:
+        server = stack.enter_context(subprocess.Popen(command, env=environment))
+        stack.callback(server.terminate)
+        portal = Portal(port, psutil.Process(server.pid), dict(zip(("qse", "monitor"), tokens, strict=True)))
+        while server.poll() is None:
+            with suppress(OSError):
+                portal.get("reports/")
+                break
+            time.sleep(0.2)
+        yield portal
