@@ -49,7 +49,10 @@ def fill(days: int) -> None:
     qses = Participant.objects.bulk_create(
         Participant(code=f"QSE_{n:03}", simulated=True) for n in range(QSES)
     )
-    owners = {"base-points": [each.pk for each in qses], "projected-lmps": [None]}
+    owners: dict[str, list[int | None]] = {
+        "base-points": [each.pk for each in qses],
+        "projected-lmps": [None],
+    }
     shapes = {slug: _shape(slug) for slug in owners}
     head = FeedHead(pk=1)
     with transaction.atomic(), connection.cursor() as cursor:
