@@ -71,6 +71,14 @@ class Migration(migrations.Migration):
                 name="posting_with_notes",
             ),
         ),
+        migrations.AddIndex(
+            model_name="posting",
+            index=models.Index(
+                condition=models.Q(("owner__isnull", False)),
+                fields=["owner", "report", "sequence"],
+                name="newest_of_owner",
+            ),
+        ),
         migrations.AddConstraint(
             model_name="compaction",
             constraint=models.UniqueConstraint(

@@ -2,7 +2,7 @@ from datetime import datetime
 from typing import Self
 
 from django.db import models
-from django.db.models import Max, Q
+from django.db.models import Case, Exists, Max, OuterRef, Q, When
 
 from portal.participants.access import Access, Area, Reader
 from portal.participants.owned import Immutable, Owned, OwnedQuerySet
@@ -16,27 +16,32 @@ class Provenance(models.TextChoices):
 
 
 class PostingQuerySet(OwnedQuerySet["Posting"]):
-    def visible_to(self, user: Reader) -> Self:
+    def visible_to(self, user: Reader, report: str | None = None) -> Self:
         """The one gate. Certified rows were split by owner when published, so no view filters rows."""
         access = Access.of(user)
         open_areas = [Area.PUBLIC, Area.SECURE] if access.secure else [Area.PUBLIC]
-        return self.filter(Q(area__in=open_areas) | access.owned())
+        is_visible = Q(area__in=open_areas) | access.owned()
+        if report is None:
+            return self.filter(is_visible)
+        # PostgreSQL takes area and report to be unrelated, expects few rows, and so sorts all history to
+        # find the newest. It makes no such guess about a CASE.
+        return self.filter(Case(When(is_visible, then=True), default=False), report=report)
 
     def standing(self, as_of: datetime | None = None) -> Self:
         """Those that no correction has replaced, now or at a past time."""
-        if as_of is None:
-            return self.filter(replaced_by__isnull=True)
-        return self.filter(
-            Q(replaced_by__isnull=True) | Q(replaced_by__posted_at__gt=as_of), posted_at__lte=as_of
-        )
+        posted = self.filter(posted_at__lte=as_of) if as_of else self
+        return posted.filter(~Exists(_corrections(as_of).filter(replaces=OuterRef("pk"))))
 
     def changed_at(self, as_of: datetime) -> datetime | None:
         """When one of these was last posted or replaced, up to a time."""
-        latest = self.aggregate(
-            posted=Max("posted_at", filter=Q(posted_at__lte=as_of)),
-            replaced=Max("replaced_by__posted_at", filter=Q(replaced_by__posted_at__lte=as_of)),
-        )
-        return max(filter(None, latest.values()), default=None)
+        changes = self.filter(posted_at__lte=as_of), _corrections(as_of).filter(replaces__in=self)
+        times = (each.aggregate(latest=Max("posted_at"))["latest"] for each in changes)
+        return max(filter(None, times), default=None)
+
+
+def _corrections(as_of: datetime | None) -> PostingQuerySet:
+    corrections = Posting.objects.filter(replaces__isnull=False)
+    return corrections.filter(posted_at__lte=as_of) if as_of else corrections
 
 
 class Posting(Immutable, Owned):
@@ -71,6 +76,11 @@ class Posting(Immutable, Owned):
                 fields=["owner", "report", "simulated", "period_start"],
                 condition=Q(owner__isnull=False),
                 name="posting_of_owner",
+            ),
+            models.Index(
+                fields=["owner", "report", "sequence"],
+                condition=Q(owner__isnull=False),
+                name="newest_of_owner",
             ),
             models.Index(
                 fields=["report", "simulated", "period_start"],

@@ -105,7 +105,7 @@ class RowQuery:
 
 
 def postings_of(report: Report, user: Reader) -> PostingQuerySet:
-    postings = Posting.objects.visible_to(user).filter(report=report.slug)
+    postings = Posting.objects.visible_to(user, report.slug)
     owner = sole_owner(report, user)
     # The gate has done this already, but in words that let the database use no index.
     return postings if owner is None else postings.filter(owner=owner)

@@ -59,8 +59,9 @@ class Snapshot:
     def batches(self) -> Iterator[pl.DataFrame]:
         """The matching rows in order, each with its PLACE. A batch may be empty."""
         predicate, wanted, held = self.query.predicate(), self._wanted(), _Held()
+        most_rows = _MOST_PACKED_ROWS if wanted else min(_MOST_PACKED_ROWS, BATCH_ROWS)
         for stretch in self._stretches:
-            blocks = stretch.pack and packs.read_blocks(stretch.pack.file, wanted, _MOST_PACKED_ROWS)
+            blocks = stretch.pack and packs.read_blocks(stretch.pack.file, wanted, most_rows)
             if blocks is None:
                 yield from held.release(predicate)
                 slices = slices_of(self._postings(stretch))
