@@ -6,10 +6,11 @@ from portal.intake.models import Input
 from portal.intake.rule_edits import ParameterValue, RevisionDate
 from portal.participants.account_models import FailedSignIn, Invitation, TokenTerms
 from portal.participants.models import Participant, Representation, Resource, User
-from portal.postings.models import FeedHead, Posting
+from portal.postings.models import Compaction, FeedHead, LongestPeriod, Posting
 from portal.runs.models import Run
 
 __all__ = [
+    "Compaction",
     "CreditLimit",
     "CrrAuction",
     "ExampleMarket",
@@ -17,6 +18,7 @@ __all__ = [
     "FeedHead",
     "Input",
     "Invitation",
+    "LongestPeriod",
     "ParameterValue",
     "Participant",
     "Posting",

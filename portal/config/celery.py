@@ -28,6 +28,7 @@ app.conf.update(
             "request_due_statements", FOLLOW_UP, crontab("*/10")
         ),
         "Post the day's generic caps": _periodic("request_due_caps", FOLLOW_UP, _EVERY_MINUTE),
+        "Compact closed days": _periodic("request_due_compactions", BATCH, crontab(minute="2-59/10")),
         "Requeue lapsed and never-started Runs": _periodic("sweep_runs", REAL_TIME, 15),
         "Example market: this interval": _periodic("example_current", REAL_TIME, _EVERY_MINUTE),
         "Example market: missed intervals": _periodic("example_missed", CATCH_UP, _EVERY_MINUTE),

@@ -1,7 +1,7 @@
 """Celery's entry points. Tasks take ids, and never decide who may see a result."""
 
 from portal.config.celery import app
-from portal.jobs import caps
+from portal.jobs import caps, compaction
 from portal.jobs.execute import execute, sweep
 from portal.jobs.performance import schedule as gredp
 from portal.jobs.real_time import schedule
@@ -21,6 +21,11 @@ def request_due_sced() -> None:
 @app.task(name="request_due_caps")
 def request_due_caps() -> None:
     caps.request_due_caps()
+
+
+@app.task(name="request_due_compactions")
+def request_due_compactions() -> None:
+    compaction.request_due_compactions()
 
 
 @app.task(name="sweep_runs")

@@ -6,10 +6,11 @@ from typing import Any
 
 import polars as pl
 from django.db.models import Max
+from django.dispatch import receiver
 from django.utils import timezone
 
 from portal.intake.models import Input
-from portal.intake.rulebooks import rulebook_of
+from portal.intake.rulebooks import rulebook_of, rules_edited
 from portal.intake.settlement import days_opened
 from portal.intake.statement_requests import disputes_of
 from portal.jobs.performance.scoring import DAILY
@@ -78,6 +79,7 @@ def after_decision(decision: Input, _: str) -> list[Run]:
     return _request(decision.period.days(), decision.simulated, str(decision.uid), "A dispute was decided.")
 
 
+@receiver(rules_edited)
 def after_rules_edited(simulated: bool, first_day: date, reason: str, **_: Any) -> None:
     since = Period(day_start(max(first_day, date(2000, 1, 1))), UNTIL_REPLACED)
     _request(

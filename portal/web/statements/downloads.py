@@ -7,9 +7,8 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 
 from portal.jobs.settlement.evidence import bundle_behind
-from portal.postings.formats import FORMATS
+from portal.postings.formats import FORMATS, workbook_of
 from portal.postings.statements import Statement
-from portal.postings.workbooks import workbook_of
 from portal.web.statements.shared import attachment
 from settlements.charges.catalog import NOT_COVERED
 
@@ -22,7 +21,7 @@ def workbook(request: HttpRequest, id: uuid.UUID) -> HttpResponse:
         "Statement": pl.DataFrame(statement.charges).drop("status", "stage"),
         "Lines": lines.select(name for name in lines.columns if lines[name].count() or name == "amount"),
         "Not covered": pl.DataFrame(
-            {"service": list(NOT_COVERED), "charge_types": map(", ".join, NOT_COVERED.values())}
+            {"service": list(NOT_COVERED), "charge_types": list(map(", ".join, NOT_COVERED.values()))}
         ),
     }
     return attachment(

@@ -7,7 +7,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("portal", "0004_crr_auctions"),
+        ("portal", "0006_rule_edits"),
         migrations.swappable_dependency(settings.KNOX_TOKEN_MODEL),
     ]
 
