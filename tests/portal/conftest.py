@@ -4,6 +4,7 @@ import pytest
 import time_machine
 
 from tests.portal import market as small_market
+from tests.portal.copies import build_or_copy
 from tests.samples import NOON
 
 
@@ -15,15 +16,15 @@ def clock():
 
 
 @pytest.fixture
-def market(db):
-    small_market.open_market()
+def market(db, request):
+    build_or_copy(request, small_market.open_market)
 
 
 @pytest.fixture
-def real_time(db):
-    small_market.open_real_time()
+def real_time(db, request):
+    build_or_copy(request, small_market.open_real_time)
 
 
 @pytest.fixture
-def full_market(db, clock):
-    small_market.open_full_market(clock)
+def full_market(db, clock, request):
+    build_or_copy(request, small_market.open_full_market, clock)

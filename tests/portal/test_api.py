@@ -13,12 +13,18 @@ from portal.config import health
 from portal.jobs.real_time.schedule import request_due_sced
 from portal.postings.formats import FORMATS, Format
 from settlements.clock import SCED_INTERVAL
-from tests.portal.market import rows, submit, with_token, work
+from tests.portal.copies import build_or_copy
+from tests.portal.market import open_real_time, rows, submit, with_token, work
 from tests.samples import auction_files, awards_file
 
 
 @pytest.fixture
-def three_runs(real_time, clock):
+def three_runs(db, clock, request):
+    build_or_copy(request, run_three_times, clock)
+
+
+def run_three_times(clock):
+    open_real_time()
     clock.shift(2 * SCED_INTERVAL)
     request_due_sced()
     work()

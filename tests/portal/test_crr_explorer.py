@@ -11,6 +11,7 @@ from django.test import Client
 
 from portal.participants.models import Participant
 from settlements.formats.sources import files_at
+from tests.portal.copies import build_or_copy
 from tests.portal.market import CAST, rows, signed_in, submit
 from tests.samples import AWARDS_HEADER, auction_files, awards_file, source
 
@@ -46,7 +47,11 @@ REAL_TIME = source(
 
 
 @pytest.fixture
-def auction(db):
+def auction(db, request):
+    build_or_copy(request, import_auction)
+
+
+def import_auction():
     submit("crr-results", auction_files(2026))
     Participant.objects.create(code="OTHER")
 
