@@ -15,6 +15,7 @@ from settlements.rounding import fixed
 
 CSV_VERSION = 1
 FLOAT_DECIMALS = 6
+_NEEDS_ESCAPING = r'^[=+\-@]|[",\r\n]'
 
 
 def as_text(frame: pl.DataFrame) -> pl.DataFrame:
@@ -37,9 +38,9 @@ def write_canonical_csv(frame: pl.DataFrame, file: IO[bytes], header: bool = Tru
         if column.dtype not in (pl.String, pl.Datetime):
             return column
         distinct = column.drop_nulls().unique()
-        texts = canonical_lines(distinct.to_frame())[1]
-        if column.dtype == pl.String and texts.equals(distinct):
+        if column.dtype == pl.String and not distinct.str.contains(_NEEDS_ESCAPING).any():
             return column
+        texts = canonical_lines(distinct.to_frame())[1]
         return column.replace_strict(distinct, texts, default=None, return_dtype=pl.String)
 
     pl.DataFrame(list(map(prepared, frame))).write_csv(file, include_header=header, quote_style="never")
@@ -47,8 +48,10 @@ def write_canonical_csv(frame: pl.DataFrame, file: IO[bytes], header: bool = Tru
 
 def canonical_lines(frame: pl.DataFrame) -> tuple[str, pl.Series]:
     """The header and each row's line, so that slices of one frame share the work."""
-    texts = [pl.col(name) for name, dtype in frame.schema.items() if dtype == pl.String]
-    safe = as_text(frame).with_columns(_quoted(text.str.replace(r"^([=+\-@])", "'${1}")) for text in texts)
+    safe = as_text(frame)
+    awkward = frame.select(pl.col(pl.String).str.contains(_NEEDS_ESCAPING).any())
+    if texts := [pl.col(each.name) for each in awkward if each.item()]:
+        safe = safe.with_columns(_quoted(text.str.replace(r"^([=+\-@])", "'${1}")) for text in texts)
     lines = safe.select(pl.concat_str(pl.all().fill_null(""), separator=","))
     return ",".join(frame.columns), lines.to_series()
 

@@ -2,8 +2,10 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import polars as pl
+from hypothesis import given
+from hypothesis import strategies as st
 
-from settlements.formats.canonical import canonical_csv
+from settlements.formats.canonical import canonical_csv, canonical_lines, join_lines
 
 
 def test_version_1_is_pinned_to_the_byte():
@@ -23,3 +25,15 @@ def test_version_1_is_pinned_to_the_byte():
         "2025-11-02T01:30:00-06:00,,'=1+1,0.00,0.000000,false\n"
         "2025-11-02T02:30:00-06:00,,é,,10000000000.000000,\n"
     )
+
+
+def cell(text):
+    text = "'" + text if text and text[0] in "=+-@" else text or ""
+    return '"' + text.replace('"', '""') + '"' if set(text) & set('",\r\n') else text
+
+
+@given(st.lists(st.tuples(*[st.none() | st.text("a=+-@\",\r\n' ", max_size=3)] * 2), max_size=3))
+def test_text_is_escaped_alike_in_a_download_and_in_what_its_checksum_covers(rows):
+    frame = pl.DataFrame(rows, {"x": pl.String, "y": pl.String}, orient="row")
+    expected = "".join(",".join(map(cell, row)) + "\n" for row in [("x", "y"), *rows]).encode()
+    assert canonical_csv(frame) == join_lines(*canonical_lines(frame)) == expected
