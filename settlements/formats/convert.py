@@ -37,7 +37,8 @@ def convert_what_can_be(
 def _tidy(field: Field, cells: pl.DataFrame) -> pl.Series:
     """A field's cells: typed where Parquet typed them suitably, else trimmed text with blanks as null."""
     if field.name not in cells:
-        return pl.repeat(None, cells.height, dtype=pl.String, eager=True).alias(field.name)
+        dtype = pl.Float64 if field.kind == "number" else pl.String
+        return pl.Series(field.name, dtype=dtype).clear(cells.height)
     raw = cells[field.name]
     if field.kind == "number" and raw.dtype.is_numeric():
         # Through its shortest text, a 32-bit 0.1 stays 0.1.
@@ -73,6 +74,8 @@ class _Converter:
         raw = self.raw[field.name]
         if not (field.blank or field.optional):
             self._refuse(field, raw.is_null(), lambda _: "the cell has no value")
+        if field.name not in self.cells.frame and field.kind in ("text", "number"):
+            return raw if field.decimals is None else raw.cast(pl.Decimal(38, field.decimals))
         by_kind = {"text": self._text, "number": self._number, "time": self._time, "date": self._date}
         return by_kind[field.kind](field, raw).alias(field.name)
 
@@ -138,6 +141,6 @@ class _Converter:
         return _replaced(texts, old, new).cast(dtype)
 
     def _refuse(self, field: Field, bad: pl.Series, cause: Callable[[str], str]) -> None:
-        for at in bad.arg_true().slice(0, self.most):
+        for at in bad.arg_true().slice(0, self.most) if bad.any() else ():
             text, row = str(self.raw[field.name][at]), self.cells.frame[ROW][at]
             self.faults.append(Fault(cause(text[:80]), self.file, row, self.cells.headers[field.name]))

@@ -4,14 +4,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
+from functools import cached_property
 from typing import Literal
 
 from settlements.clock import CENTRAL
 
+_PUNCTUATION = re.compile(r"[\W_]+")
+
 
 def squash(name: str) -> str:
     """A name without its letter case, spacing and punctuation."""
-    return re.sub(r"[\W_]+", "", name).casefold()
+    return _PUNCTUATION.sub("", name).casefold()
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,9 @@ class Field:
     hour_ending: bool = False
     """Whether the time labels an hour by its end. The hour's start is read."""
 
-    @property
-    def spellings(self) -> set[str]:
-        return {squash(name) for name in (self.name, *self.aliases)}
+    @cached_property
+    def spellings(self) -> frozenset[str]:
+        return frozenset(squash(name) for name in (self.name, *self.aliases))
 
 
 REPEATED_HOUR = Field(
@@ -66,9 +69,9 @@ class Layout:
     def positions(self, header: Sequence[str]) -> dict[str, list[int]]:
         """Where in `header` each field that it has stands."""
         squashed = [squash(cell) for cell in header]
-        found = {
-            field.name: [n for n, cell in enumerate(squashed) if cell in spellings]
+        present = set(squashed)
+        return {
+            field.name: [n for n, cell in enumerate(squashed) if cell in field.spellings]
             for field in self.readable
-            for spellings in [field.spellings]
+            if field.spellings & present
         }
-        return {name: places for name, places in found.items() if places}
