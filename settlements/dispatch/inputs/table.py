@@ -32,6 +32,11 @@ def is_set(name: str, default: bool) -> pl.Expr:
     return pl.col(name).is_in(["true", "Y", "yes", "1"]).fill_null(default)
 
 
+def _microseconds(moment: datetime) -> int:
+    """Polars takes longer to make a literal of a zoned time than to filter a table."""
+    return (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta.resolution
+
+
 @dataclass(frozen=True, eq=False)
 class InputTable:
     """Rows hold from `start` to `end`, or from `time` for `hold`. Of rows about one thing, the last wins."""
@@ -93,19 +98,21 @@ class Conditions:
     def rows(self, table: InputTable) -> pl.DataFrame:
         """A column added to the layout since a delivery was stored is empty in it."""
         rows = self.tables[table.name]
-        return rows.with_columns(
-            pl.lit(None).alias(f.name) for f in table.layout.fields if f.name not in rows
-        )
+        stored = set(rows.columns)
+        absent = [pl.lit(None).alias(f.name) for f in table.layout.fields if f.name not in stored]
+        return rows.with_columns(absent) if absent else rows
 
     def at(self, table: InputTable, moment: datetime) -> dict[Any, Row]:
         """The row in force for each thing. A thing that several columns name is a tuple."""
         if not self.has(table):
             return {}
         rows = self.rows(table)
+        now = _microseconds(moment)
         if table.has_spans:
-            rows = rows.filter(pl.col("start") <= moment, pl.col("end") > moment)
+            rows = rows.filter(pl.col("start").dt.epoch() <= now, pl.col("end").dt.epoch() > now)
         else:
-            rows = rows.filter(pl.col("time").is_between(moment - table.hold, moment, closed="right"))
+            since = _microseconds(moment - table.hold)
+            rows = rows.filter(pl.col("time").dt.epoch().is_between(since, now, closed="right"))
             rows = rows.sort("time", maintain_order=True)
         # Making a time for every row is slow, and the caller knows the moment.
         found = rows.drop("time", "start", "end", strict=False).to_dicts()
