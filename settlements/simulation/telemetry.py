@@ -104,22 +104,23 @@ def _samples(
     drift = np.interp(seconds, minutes, weather.wander(world.seed, f"{name} drift", minutes, (0.4, 1.7, 9)))
     error = drift * (0.2 if place % 11 == 10 else 0.02 + 0.025 * (place % 5)) * instructed
     output = instructed + regulation + frequency_response(hz, _DROOP, _DEAD_BAND_HZ, hsl) + error
-    hour = np.arange(len(seconds)) // _SAMPLES_PER_HOUR
+    sample = np.arange(len(seconds))
+    hour = sample // _SAMPLES_PER_HOUR
     # About once a month each: an hour on test, and an hour in which the telemetry is lost.
     test_hour, lost_hour = rng.integers(24 * 30, size=2)
-    frame = pl.DataFrame(
-        {
-            "time": _times(seconds),
-            "mw": np.maximum(output, min(units.lsl[unit], 0.0)).round(1),
-            "regulation_mw": regulation + 0.0,
-            "hsl": hsl,
-            "lsl": np.minimum(units.lsl[unit] * 0.98, hsl).round(1),
-            "status": pl.Series(["ONREG" if regulates else "ON", "ONTEST"]).gather((hour == test_hour) * 1),
-        }
-    )
+    on_test = hour == test_hour
+    values = {
+        "mw": np.maximum(output, min(units.lsl[unit], 0.0)).round(1),
+        "regulation_mw": regulation + 0.0,
+        "hsl": hsl,
+        "lsl": np.minimum(units.lsl[unit] * 0.98, hsl).round(1),
+    }
     # Report by exception, as SCADA does: a row when something changes, and one each minute.
-    changed = pl.any_horizontal(pl.exclude("time") != pl.exclude("time").shift())
-    return frame.filter((changed | (pl.col("time").dt.second() == 0)) & pl.Series(hour != lost_hour))
+    changed = np.any([each != np.roll(each, 1) for each in (*values.values(), on_test)], axis=0)
+    sent = np.flatnonzero((changed | (sample % _SAMPLES_PER_MINUTE == 0)) & (hour != lost_hour))
+    status = pl.Series(["ONREG" if regulates else "ON", "ONTEST"]).gather(on_test[sent] * 1)
+    columns = {column: each[sent] for column, each in values.items()}
+    return pl.DataFrame({"time": _times(seconds[sent]), **columns, "status": status})
 
 
 def _times(seconds: Floats) -> pl.Series:
