@@ -70,8 +70,9 @@ def _feed_intervals(example: ExampleMarket, times: list[datetime]) -> None:
     room = ControlRoom(Plans(_world(example)))
     for kind, file in room.telemetry(times).items():
         _submit(kind, [file])
-    for time in times:
+    for time in sorted(times):  # The forecast received last wins, so each look-ahead reads just its own.
         _submit("load-forecast", [room.forecast(time)])
+    for time in times:
         request_sced(time, simulated=True)
 
 
