@@ -56,12 +56,11 @@ def test_each_login_sees_its_own(demo, role, slug, column):
 
 
 @pytest.mark.browser
-def test_every_page_draws_its_chart_in_a_browser(demo, unavailable, tmp_path):
+def test_every_page_draws_its_chart_in_a_browser(demo, unavailable):
     chromium = shutil.which("chromium") or unavailable("needs Chromium on the PATH")
     origin, problems = f"http://127.0.0.1:{demo.port}", []
     with sync_playwright() as playwright:
-        # With a profile on disk, it keeps Plotly compiled from one page to the next.
-        page = playwright.chromium.launch_persistent_context(tmp_path, executable_path=chromium).pages[0]
+        page = playwright.chromium.launch(executable_path=chromium).new_page()
         page.on("console", lambda message: message.type == "error" and problems.append(message.text))
         page.on("pageerror", problems.append)
         page.on(
