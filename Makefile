@@ -3,9 +3,7 @@ BIN := .venv/bin
 ONE_THREAD := POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 INSTALLED := .venv/installed
 
-.PHONY: install run test test-all check bench soak docs
-
-install: $(INSTALLED)
+.PHONY: run test test-all check bench soak docs
 
 run: $(INSTALLED)
 	$(BIN)/nodal-mis demo $(ARGS)
