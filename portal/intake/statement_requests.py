@@ -1,4 +1,4 @@
-"""What a QSE sends about its statements: disputes, what-ifs and amounts billed elsewhere; and staff's decisions."""
+"""A QSE's disputes, what-ifs and amounts billed elsewhere, and staff's decisions on disputes."""
 
 import uuid
 from collections.abc import Iterable
@@ -121,7 +121,8 @@ def check_billed(submission: Submission, sources: list[Source]) -> Checked:
     first, last = rows.select(pl.min("interval_start"), last=pl.max("interval_start")).row(0)
     if (last - first).days >= MOST_BILLED_DAYS:
         raise sources[0].error(
-            f"it runs from {operating_day(first)} to {operating_day(last)}; the most is {MOST_BILLED_DAYS} days"
+            f"it runs from {operating_day(first)} to {operating_day(last)}; "
+            f"the most is {MOST_BILLED_DAYS} days"
         )
     return Checked(
         Period(first, last + SETTLEMENT_INTERVAL),

@@ -6,12 +6,12 @@ import polars as pl
 
 from portal.participants.access import Area, Topic
 from portal.reports.columns import Column, key, number
-from portal.reports.declaration import Bars, ByParticipant, Report, days, instant
+from portal.reports.declaration import Bars, ByParticipant, Report, instant
 from settlements.charges.catalog import TERMS
 from settlements.charges.formulas import Term
 from settlements.formats.canonical import FLOAT_DECIMALS
 
-_DAY = key("operating_day", "Operating Day", "The day that is settled.", "date")
+_DAY = key("operating_day", "Operating Day", "The day that is settled, as 2026-01-31.")
 _QSE = key("qse", "QSE", "Whose statement it is.")
 _CHARGE = key("charge", "Charge", "The charge type, such as BPDAMT.")
 _AMOUNT = number("amount", "Amount", "A charge is positive, and a payment negative.", "$", 2)
@@ -55,7 +55,6 @@ STATEMENTS = _certified(
         Column("due", "date", "Due", "By the settlement calendar. A resettlement has no date."),
         Column("stage", "text", "Stage", "The last of Initial, Final and True-Up that it has reached."),
     ),
-    span=days(pl.col("operating_day"), pl.col("operating_day")),
     chart=Bars(("qse", "charge"), pl.sum("amount"), "Amount ($)"),
 )
 LINES = _certified(

@@ -14,7 +14,6 @@ from settlements.rulebook import Rules
 
 ISSUED, BLOCKED = "issued", "blocked"
 SUMMARY = {
-    "operating_day": pl.Date(),
     **dict.fromkeys(("qse", "statement", "stage", "status", "charge"), pl.String()),
     **dict.fromkeys(("version", "lines"), pl.Int64()),
     **dict.fromkeys(("amount", "previous", "change"), MONEY),
@@ -53,7 +52,6 @@ def issue(
         reached = last["stage"][0] if last.height else None
         is_due = reached is None or list(SCHEDULED).index(reached) < list(SCHEDULED).index(stage)
         heading = {
-            "operating_day": rules.day,
             "qse": qse,
             "statement": stage if is_due else RESETTLEMENT,
             "stage": stage if is_due else reached,

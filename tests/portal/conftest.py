@@ -4,6 +4,7 @@ import pytest
 import time_machine
 
 from tests.portal import market as small_market
+from tests.portal import settlement
 from tests.portal.copies import build_or_copy
 from tests.samples import NOON
 
@@ -28,3 +29,8 @@ def real_time(db, request):
 @pytest.fixture
 def full_market(db, clock, request):
     build_or_copy(request, small_market.open_full_market, clock)
+
+
+@pytest.fixture
+def settled(db, request):
+    build_or_copy(request, settlement.settle_day)

@@ -96,6 +96,15 @@ def open_full_market(clock):
     open_auction_and_gredp()
     submit("gredp", failed_alert(NOON - HOUR))
     hold_auctions()
+    settle_a_day()
+
+
+def settle_a_day():
+    """Its statements are issued, and their resettlement is then blocked for want of meter data."""
+    from tests.portal import settlement  # That module builds on this one.
+
+    settlement.settle_day(loads={"ALPHA": 60, "BETA": 40})
+    submit("settlement", [settlement.table("designations", "resource,rmr", *settlement.BOTH_RMR)])
 
 
 def hold_auctions():

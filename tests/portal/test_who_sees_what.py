@@ -56,7 +56,8 @@ CRRS = {
     "crr-credit",
 }
 GREDP = {"gredp-monthly", "gredp-intervals", "gredp-eea", "gredp-non-compliance", "regulation-limit"}
-CERTIFIED = DISPATCH | CRRS | GREDP | {"crr-revenue-shares", "crr-pcrrs"}
+SETTLEMENT = {"statements", "statement-lines", "statement-gaps"}
+CERTIFIED = DISPATCH | CRRS | GREDP | SETTLEMENT | {"crr-revenue-shares", "crr-pcrrs"}
 OWNERS = dict.fromkeys(CERTIFIED, ("ALPHA", "BETA")) | dict.fromkeys(CRRS, ("ALPHA", "BETA", "GAMMA"))
 OWNERS["crr-pcrrs"] = ("GAMMA",)
 EVERYONE = {"ALPHA", "BETA", "GAMMA"}
@@ -76,7 +77,7 @@ SEES = {
     "staff": (PUBLIC | SECURE | CERTIFIED, EVERYONE),
 }
 OVERSEES_RUNS = {"reliability-monitor": {"performance"}} | dict.fromkeys(
-    ("market-monitor", "staff"), frozenset({"real-time", "crr", "performance"})
+    ("market-monitor", "staff"), frozenset({"real-time", "crr", "performance", "settlement"})
 )
 
 PLAIN_ROUTES = {
@@ -93,7 +94,7 @@ PLAIN_ROUTES = {
     ),
     *("gredp", "gredp-entity", "gredp-interval", "gredp-requests"),
     *("crr-auctions", "api-crr-auctions", "bid-explanation", "api-bid-explanation"),
-    *("rules", "api-rules"),
+    *("rules", "api-rules", "statements", "disputes", "what-if", "shadow"),
     *("crr-paths", "crr-constraints", "crr-positions", "crr-portfolio"),
     *("api-reports", "api-postings", "api-feed", "api-inputs", "api-schema", "api-docs"),
 }
@@ -107,6 +108,11 @@ ACCOUNT_ROUTES = {
     *("account-invite", "account-invitation", "oidc", "oidc-link", "openid_connect_callback"),
     *("admin-login", "admin-password", "mfa_index", "mfa_authenticate", "mfa_reauthenticate"),
     *("mfa_activate_totp", "mfa_deactivate_totp", "mfa_view_recovery_codes", "mfa_generate_recovery_codes"),
+}
+# test_statement_pages.py covers these.
+STATEMENT_ROUTES = {
+    *("statement", "statement-print", "statement-line", "statement-changes", "statement-xlsx"),
+    *("statement-evidence", "what-if-result", "shadow-result"),
 }
 REPORT_ROUTES = {"report", "report-postings", "api-report", "api-rows"}
 RECORD_ROUTES = {
@@ -135,7 +141,7 @@ def routes(patterns):
 def test_the_walk_covers_everything_there_is():
     assert set(CATALOG) == PUBLIC | SECURE | CERTIFIED
     walked = PLAIN_ROUTES.union(REPORT_ROUTES, AUCTION_ROUTES, FILE_ROUTES, *RECORD_ROUTES.values())
-    assert sorted(routes(get_resolver().url_patterns)) == sorted(walked | ACCOUNT_ROUTES)
+    assert sorted(routes(get_resolver().url_patterns)) == sorted(walked | ACCOUNT_ROUTES | STATEMENT_ROUTES)
     assert set(FORMATS) == set(READERS)
     assert {role for role, _ in CAST.values()} == set(Role)
     assert set(SEES) == {"anonymous", *CAST}

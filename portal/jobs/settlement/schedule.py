@@ -28,7 +28,7 @@ from settlements.errors import InputError
 
 
 def request_due_statements() -> None:
-    """From the first day that has load on, a real day with telemetry is settled too, so none is passed over."""
+    """After the first day with load, any real day with telemetry is settled, so none is passed over."""
     today = operating_day(timezone.now())
     for simulated in (False, True):
         if not (days := days_opened(simulated)):
@@ -64,14 +64,13 @@ def after_dispute(filed: Input, _: str) -> list[Run]:
         line, on=["interval_start", "charge", "resource", "zone"], how="semi", nulls_equal=True
     ).is_empty():
         start, charge, whose = line.select("interval_start", "charge", pl.coalesce("resource", "zone")).row(0)
-        raise InputError(
-            f"No statement of yours has a line of {charge}{f' for {whose}' * bool(whose)} at {central_label(start)}."
-        )
+        named = f"{charge} for {whose}" if whose else charge
+        raise InputError(f"No statement of yours has a line of {named} at {central_label(start)}.")
     return []
 
 
 def after_decision(decision: Input, _: str) -> list[Run]:
-    """A refusal matters only if it takes back a grant. Others' statements show the reason, so it names nobody."""
+    """A refusal matters only if it takes back a grant. Other QSEs see the reason, so it names nobody."""
     about = Input.objects.filter(uid=decision.subject) | Input.objects.filter(subject=decision.subject)
     [dispute] = disputes_of(about)
     if not any(each.rows()["decision"][0] == "granted" for each in dispute.decisions):

@@ -25,7 +25,7 @@ _MOST_GAPS_LOGGED = 50
 
 def as_posted(lines: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     """With `missing` kept beside the report's columns."""
-    rows = lines.with_columns(operating_day=rules.day)
+    rows = lines.with_columns(operating_day=pl.lit(str(rules.day)))
     return rows.select(*(column.taken_from(rows) for column in LINES.columns), "missing")
 
 

@@ -38,7 +38,7 @@ def disputes_page(request: HttpRequest) -> HttpResponse:
         .filter(kind__in=[DISPUTE, DECISION])
         .select_related("owner", "submitted_by")
     )
-    disputes = sorted(disputes_of(visible)[::-1], key=lambda each: bool(each.decisions))
+    disputes = sorted(disputes_of(visible), key=lambda each: (bool(each.decisions), -each.filed.pk))
     page = Paginator(disputes, _LISTED).get_page(request.GET.get("page"))
     days = {each.filed.period_start for each in page}
     statements = list(statements_for(user).filter(period_start__in=days).order_by("sequence"))
