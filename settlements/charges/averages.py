@@ -32,7 +32,6 @@ class Averages:
     """A place in GAPS, or NO_GAP."""
     status: NDArray[np.uint16]
     """The bits of every status that was telemetered."""
-    always_released: Flags
     base_points: pl.DataFrame
     """unit, time, resource, base_point, below_hdl, at_snapshot; in order of unit and time.
 
@@ -93,7 +92,6 @@ def averages_of(day: Day) -> Averages:
         {name: by_unit(np.add, np.where(gap == NO_GAP, each, np.nan)) for name, each in means.items()},
         by_unit(np.minimum, gap).min(axis=2),
         np.bitwise_or.reduce(by_unit(np.bitwise_or, day.any_status), axis=2),
-        np.asarray(by_unit(np.logical_and, day.released >= day.known).all(axis=2)),
         _base_points(day, roster),
         day.mean(day.hz).reshape(-1, 3),
         _hz_range(day),
@@ -102,10 +100,17 @@ def averages_of(day: Day) -> Averages:
 
 
 def _with_held_base_points(day: Day) -> tuple[dict[str, Floats], NDArray[np.uint8]]:
-    """GREDP expects nothing of a Resource that is On-Line but not released. Its Base Points still count here."""
-    means = {name: day.means[name] for name in ("atg", "abp", "ari", "lsl")}
+    """GREDP expects nothing of a Resource that is not released. Here its LSL counts, and On-Line its ramp.
+
+    A train's LSL leaves out the configurations that are Off-Line.
+    """
+    alone = day.roster["train"].is_null().to_numpy()[:, None]
+    at_output = day.any_status & bits.HELD > 0
+    means = {name: day.means[name] for name in ("atg", "abp", "ari")}
+    means["lsl"] = day.means["lsl"] + day.idle_lsl * (alone | at_output)
     means["set_point"] = day.means.get("set_point", np.full(day.shape, np.nan))
-    held = (day.any_status & bits.HELD > 0) & day.roster["train"].is_null().to_numpy()[:, None]
+    following = (day.released < day.known) & (day.any_status & bits.NOT_FOLLOWING == 0)
+    held = (at_output & alone) | (following & (day.roster["kind"] == "CLR").to_numpy()[:, None])
     if not held.any():
         return means, day.gap
     means["abp"] = np.where(held, day.ramp_means(), means["abp"])
@@ -121,14 +126,17 @@ def _base_points(day: Day, roster: pl.DataFrame) -> pl.DataFrame:
     runs = day.fleet.base_points.filter(time < day.period.end + SETTLEMENT_INTERVAL, recent)
     if "below_hdl" not in runs:
         runs = runs.with_columns(below_hdl=pl.lit(None, pl.Boolean))
-    runs = runs.join(roster.select(resource.cast(pl.Categorical), "unit"), on="resource")
-    if roster["train"].count():
-        runs = runs.group_by("unit", "time").agg(
-            resource.get(pl.col("base_point").arg_max()),
-            pl.sum("base_point"),
-            pl.first("below_hdl", "at_snapshot"),
-        )
-    return runs.drop("hsl", strict=False).sort("unit", "time")
+    runs = runs.drop("hsl", strict=False).join(
+        roster.select(resource.cast(pl.Categorical), "unit"), on="resource"
+    )
+    in_train = pl.col("unit").is_in(roster.drop_nulls("train")["unit"].implode())
+    of_trains = (
+        runs.filter(in_train)
+        .sort("base_point", resource.cast(pl.String), descending=[True, False])
+        .group_by("unit", "time")
+        .agg(pl.first("resource", "below_hdl", "at_snapshot"), pl.sum("base_point"))
+    )
+    return pl.concat([runs.filter(~in_train), of_trains], how="diagonal").sort("unit", "time")
 
 
 def _hz_range(day: Day) -> tuple[Floats, Floats]:

@@ -33,9 +33,8 @@ def rows_on(day: date, tables: Tables, layout: Layout) -> pl.DataFrame | None:
 
 @dataclass(frozen=True)
 class Span:
-    """An event's units, and its time in seconds from the start of the day."""
+    """A time in seconds from the start of the day."""
 
-    units: tuple[int, ...]
     start: float
     end: float
 
@@ -50,6 +49,7 @@ class SettlementDay:
     def __init__(self, averages: Averages, tables: Tables) -> None:
         self.averages, self.tables, self.rules = averages, tables, averages.rules
         self.shape = averages.gap.shape
+        self._during: dict[tuple[str, ...], Flags] = {}
 
     @cached_property
     def units(self) -> pl.DataFrame:
@@ -132,15 +132,36 @@ class SettlementDay:
         """Whose offer counts: that of a train's dispatched configuration, or else the train's own."""
         return [*filter(None, [self.averages.sced.dispatched_at(unit, second)]), self.units["resource"][unit]]
 
-    def has_offer(self) -> Flags:
+    def qf_without_offer(self) -> Flags:
         offered = np.zeros(self.shape, np.bool_)
         if (offers := self.spans_of(OFFERS)) is not None:
-            for unit, start, end in offers.select("unit", "start", "end").iter_rows():
-                offered[unit, Span((), start, end).intervals] = True
-        return offered
+            asked = offers.filter(pl.col("unit").is_in(self.units.filter("qf")["unit"].implode()))
+            for unit, start, end in asked.select("unit", "start", "end").iter_rows():
+                offered[unit, Span(start, end).intervals] = True
+        return self.marked("qf") & ~offered
 
-    def events(self, *kinds: str) -> Iterator[Span]:
-        """In order of their starts. One without an end is a moment."""
+    def stretches(self, *kinds: str) -> Iterator[tuple[int, Span]]:
+        """Each unit's events in order of time. Those that follow each other without a break are one."""
+        of_unit: dict[int, list[Span]] = {}
+        for units, span in self._events(kinds):
+            for unit in units:
+                own = of_unit.setdefault(unit, [])
+                if own and span.start <= own[-1].end:
+                    own[-1] = Span(own[-1].start, max(own[-1].end, span.end))
+                else:
+                    own.append(span)
+        return ((unit, span) for unit, own in of_unit.items() for span in own)
+
+    def during(self, *kinds: str) -> Flags:
+        if kinds not in self._during:
+            self._during[kinds] = np.zeros(self.shape, np.bool_)
+            for units, span in self._events(kinds):
+                self._during[kinds][list(units), span.intervals] = True
+            self._during[kinds].flags.writeable = False
+        return self._during[kinds]
+
+    def _events(self, kinds: tuple[str, ...]) -> Iterator[tuple[tuple[int, ...], Span]]:
+        """Their units and times, in order of their starts. One without an end is a moment."""
         if (recorded := self.averages.events) is None:
             return
         rows = recorded.filter(
@@ -149,13 +170,7 @@ class SettlementDay:
         for event in rows.sort("start").iter_rows(named=True):
             everyone = event["kind"] in FOR_EVERYONE
             units = self._named(None, None) if everyone else self._named(event["qse"], event["resource"])
-            yield Span(units, self._second(event["start"]), self._second(event["end"] or event["start"]))
-
-    def during(self, *kinds: str) -> Flags:
-        touched = np.zeros(self.shape, np.bool_)
-        for span in self.events(*kinds):
-            touched[list(span.units), span.intervals] = True
-        return touched
+            yield units, Span(self._second(event["start"]), self._second(event["end"] or event["start"]))
 
     @cached_property
     def _whose(self) -> list[tuple[str, str | None]]:

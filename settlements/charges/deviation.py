@@ -13,6 +13,7 @@ from settlements.charges.deviation_rules import BY_SCED_INTERVAL, RULE_FOR, TERM
 from settlements.charges.exemptions import Exemptions
 from settlements.charges.formulas import calculate
 from settlements.charges.lines import lines_of
+from settlements.performance.telemetry import NOT_FOLLOWING
 
 _BY_SCED_INTERVAL = ("BPY", "BPPREV", "TLMP")
 
@@ -74,6 +75,12 @@ def _lines(day: SettlementDay, exemptions: Exemptions, kind: str, units: Ints, m
     missing += [(name, gaps[units].ravel()) for name, gaps in day.price_gaps()]
     if kind in ("IRR", "GROUP"):
         missing.append(("HDL", exemptions.lacks_flag(members)))
+    if version == BY_SCED_INTERVAL:
+        # The mean of the Base Points that came would stand for the time before them, when it was Off-Line.
+        started = (
+            averages.sced.begins_late() & (averages.status & NOT_FOLLOWING > 0) & ~averages.sced.off_line
+        )
+        missing.append(("Base Point", started[members].any(axis=1).ravel()))
     unit = np.repeat(units, intervals)
     labels = day.labels(unit, np.tile(np.arange(intervals), len(units)))
     if kind == "GROUP":

@@ -14,6 +14,7 @@ from settlements.charges.layouts import OFFER_CAPS, OFFERS
 from settlements.charges.lines import lines_of
 from settlements.charges.offers import InForce, Row, average_price, price_at
 from settlements.charges.sced_intervals import SECONDS
+from settlements.performance.day import NO_GAP
 
 RETEST = "retest requested by the QSE"
 _BY_Y = ("EBP", "TLMP", "OFFERPR", "EBPPR")
@@ -33,19 +34,53 @@ def emergency_lines(day: SettlementDay) -> Iterator[pl.DataFrame]:
 
 
 def _considered(day: SettlementDay) -> Iterator[tuple[Case, Flags, str | None]]:
-    """In order of precedence, with the reason if it is to be paid nothing."""
-    has_cfc, sced = day.rules.has("NPRR646") or day.rules.has("RTCB"), day.averages.sced
+    """In order of precedence, with the reason if it is to be paid nothing.
+
+    Refusals come last, so that they never take the place of another paragraph's payment.
+    """
+    has_cfc = day.rules.has("NPRR646") or day.rules.has("RTCB")
+    refusals = [
+        (
+            QUICK_START,
+            day.during("quick-start") & _beyond_minimum(day),
+            "no Base Point within the minimum rating",
+        ),
+        (TEST, day.during("retest"), RETEST),
+        (CFC, day.during("cfc-retest") & has_cfc, RETEST),
+        (CFC, day.during("cfc") & has_cfc & _did_not_correct(day), "did not move to correct frequency"),
+    ]
     for case in cases.CASES:
-        considered = day.during(*case.events)
-        if case is QUICK_START and considered.any():
-            above = sced.base_point > day.units["minimum_mw"].to_numpy()[:, None, None]
-            considered &= (~(sced.base_point <= 0) & ~above).any(axis=2)
-        if case is not CFC or has_cfc:
-            yield case, considered, None
-    yield QUICK_START, day.during("quick-start"), "no Base Point within the minimum rating"
-    yield TEST, day.during("retest"), RETEST
-    if has_cfc:
-        yield CFC, day.during("cfc-retest"), RETEST
+        considered = day.during(*case.events) & (case is not CFC or has_cfc)
+        for refused in (flags for of_case, flags, _ in refusals if of_case is case):
+            considered &= ~refused
+        yield case, considered, None
+    yield from refusals
+
+
+def _beyond_minimum(day: SettlementDay) -> Flags:
+    """Whether no Base Point is above 0 and within the minimum rating. It is false where that is unknown."""
+    units, beyond = day.during("quick-start").any(axis=1), np.zeros(day.shape, np.bool_)
+    base_points = day.averages.sced.base_point[units].round(9)
+    above = base_points > day.units["minimum_mw"].to_numpy()[units, None, None]
+    beyond[units] = ((base_points <= 0) | above).all(axis=2) & ~_lacks_base_point(day)[units]
+    return beyond
+
+
+def _did_not_correct(day: SettlementDay) -> Flags:
+    units, idle = day.during("cfc").any(axis=1), np.zeros(day.shape, np.bool_)
+    means, hz = day.averages.means, day.averages.hz
+    given = {"AVGTG5M": means["atg"][units], "AVGBP5M": means["abp"][units]}
+    given["AVGHZ5M"] = np.broadcast_to(hz, given["AVGTG5M"].shape)
+    if units.any():
+        by_line = {name: each.reshape(-1, 3) for name, each in given.items()}
+        correction = calculate(cases.CORRECTION, by_line, day.rules)["CORRECTION"]
+        idle[units] = correction.reshape(-1, day.shape[1]).round(6) <= 0
+    return idle
+
+
+def _lacks_base_point(day: SettlementDay) -> Flags:
+    """Before a unit's first Base Point, only telemetry can show that it was Off-Line and had none."""
+    return np.asarray(day.averages.sced.begins_late() & (day.averages.gap != NO_GAP))
 
 
 class _Payments:
@@ -67,13 +102,14 @@ class _Payments:
         missing = [
             (name, gaps[at]) for name, gaps in self.day.price_gaps() + self.averages.gaps() * (case is CFC)
         ]
+        missing.append(("Base Point", late := _lacks_base_point(self.day)[at]))
         if case is QUICK_START:
             missing.append(("minimum rating", self.day.units["minimum_mw"].is_null().to_numpy()[unit]))
         has_offer = on_curve.any(axis=1) | (case is not TEST)
         for offered in np.unique(has_offer).tolist():
             rule, chosen = RULE_FOR[case, version, offered], has_offer == offered
             own = {name: given[name][chosen] for name in (*rule.inputs, "CURVEMW", "CURVEPR")}
-            exempt = _refusals(calculate(rule, own, self.day.rules), refusal)
+            exempt = _refusals(calculate(rule, own, self.day.rules), refusal, ~late[chosen])
             padding = dict.fromkeys(_BY_Y, used[chosen]) | dict.fromkeys(
                 ("CURVEMW", "CURVEPR"), on_curve[chosen]
             )
@@ -104,18 +140,10 @@ class _Payments:
         }
 
     def _earlier_base_points(self, case: Case, refusal: str | None) -> Floats:
-        """Events that follow each other without a break are one. In a shared interval, the earlier counts."""
-        earlier, seen = np.full(self.day.shape, np.nan), np.zeros(self.day.shape, np.bool_)
-        unbroken: dict[int, tuple[float, float]] = {}
-        for span in self.day.events(*(("retest",) if refusal else case.events)):
-            for unit in span.units:
-                since, until = unbroken.get(unit, (span.start, span.start))
-                since, until = (
-                    (since, max(until, span.end)) if span.start <= until else (span.start, span.end)
-                )
-                unbroken[unit], at = (since, until), (unit, span.intervals)
-                earlier[at] = np.where(seen[at], earlier[at], self.averages.sced.last_before(unit, since))
-                seen[at] = True
+        """In an interval that two events share, the earlier counts."""
+        earlier = np.full(self.day.shape, np.nan)
+        for unit, span in reversed(list(self.day.stretches(*(("retest",) if refusal else case.events)))):
+            earlier[unit, span.intervals] = self.averages.sced.last_before(unit, span.start)
         return earlier
 
     def _priced(
@@ -156,19 +184,17 @@ class _Payments:
         return priced, ~np.isnan(points[0])
 
 
-def _refusals(values: dict[str, Floats], refusal: str | None) -> list[tuple[str, Flags]]:
+def _refusals(values: dict[str, Floats], refusal: str | None, known: Flags) -> list[tuple[str, Flags]]:
     """Where nothing is due whatever the offer and the meter say, neither is needed."""
-    first = {name: each[:, 0] for name, each in values.items()}
     if refusal:
-        return [(refusal, np.ones(len(first["BP"]), np.bool_))]
-    reasons = []
-    if "CORRECTION" in first:
-        reasons.append(("did not move to correct frequency", first["CORRECTION"].round(6) <= 0))
-    nothing_more = (first["AEBP"] - np.maximum(first["BP"], 0 if "AEBPLOAD" in first else -np.inf) / 4).round(
-        6
-    ) <= 0
+        return [(refusal, np.ones(len(known), np.bool_))]
+    first = {name: each[:, 0] for name, each in values.items()}
+    earlier = first["BP"] / 4
     if "AEBPLOAD" in first:
-        nothing_more &= (first["AEBPLOAD"] - np.minimum(first["BP"], 0) / 4).round(6) >= 0
+        nothing_more = (first["AEBP"] - np.maximum(earlier, 0)).round(6) <= 0
+        nothing_more &= (first["AEBPLOAD"] - np.minimum(earlier, 0)).round(6) >= 0
+    else:
+        nothing_more = (first["AEBP"] - earlier).round(6) <= 0
     if "ASNET" in first:
         nothing_more &= first["ASNET"] >= 0
-    return [*reasons, ("no energy beyond the earlier Base Point", nothing_more)]
+    return [("no energy beyond the earlier Base Point", nothing_more & known)]

@@ -51,6 +51,9 @@ TERMS = (
 )
 
 BEFORE_RTCB, SINCE_RTCB, OF_STORAGE = VERSIONS = ("before RTCB", "RTCB", "RTCB, storage")
+_CORRECTION = "CORRECTION = sum_y((AVGTG5M - AVGBP5M) * (60 - AVGHZ5M))"
+CORRECTION = Rule("correction", CFC.title, "6.6.9(8)", "NPRR646", formulas(_CORRECTION))
+"""It decides who is considered for Constant Frequency Control, and is no line's rule."""
 
 
 def is_capped(case: Case, version: str) -> bool:
@@ -64,7 +67,7 @@ def _weighted(name: str, weight: str) -> str:
 def _equations(case: Case, version: str, has_offer: bool) -> list[str]:
     storage, steps = version == OF_STORAGE, []
     if case is CFC:
-        steps += ["CORRECTION = sum_y((AVGTG5M - AVGBP5M) * (60 - AVGHZ5M))", "EBP = AVGTG5M"]
+        steps += [_CORRECTION, "EBP = AVGTG5M"]
     offered = "min(OFFERPR, MOC - STARTOM)" if is_capped(case, version) else "OFFERPR"
     steps += [
         f"EBPPR = {offered if has_offer else 'MOC - STARTOM'}",

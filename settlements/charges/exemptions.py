@@ -53,10 +53,14 @@ class Exemptions:
             yield "Constant Frequency Control", of_any(day.during("cfc", "cfc-retest"))
         if kind == "CLR":
             yield "OUTL", of_any(status & bits.OUTL > 0)
-            yield "not available for control", of_any(~self.averages.always_released)
-            yield "Base Point equals the consumption snapshot", of_any(sced.always("at_snapshot"))
+            yield "not available for control", of_any(status & bits.NOT_FOLLOWING > 0)
             if not self.today:
-                yield "not dispatched by SCED", of_any((sced.count == 0) & (status > 0))
+                yield (
+                    "not dispatched by SCED",
+                    of_any(((sced.count == 0) | sced.begins_late()) & (status > 0)),
+                )
+            at_snapshot = sced.is_set("at_snapshot").all(axis=2)
+            yield "Base Point equals the consumption snapshot", of_any(at_snapshot)
         else:
             if five_minute:
                 yield "ONTEST", of_any(status & bits.ON_TEST > 0)
@@ -82,7 +86,7 @@ class Exemptions:
         if not self.today:
             reasons.append(("Dynamically Scheduled Resource", status & bits.DYNAMIC > 0))
         if day.marked("qf").any():
-            reasons.append(("Qualifying Facility without an offer", day.marked("qf") & ~day.has_offer()))
+            reasons.append(("Qualifying Facility without an offer", day.qf_without_offer()))
         return reasons
 
     def _of_the_system(
@@ -105,21 +109,23 @@ class Exemptions:
     def _quick_starts(self) -> Flags:
         """6.6.5.3(d): any part of the first ten minutes, or from NPRR377 the next interval to begin."""
         exempt = np.zeros(self.day.shape, np.bool_)
-        for span in self.day.events("quick-start"):
+        for unit, span in self.day.stretches("quick-start"):
             if self.rules.has("NPRR377") or self.today:
-                starting = Span((), span.start + SECONDS, span.start + SECONDS)
+                starting = Span(span.start + SECONDS, span.start + SECONDS)
             else:
-                starting = Span((), span.start, span.start + _QUICK_START_SECONDS)
-            exempt[list(span.units), starting.intervals] = True
+                starting = Span(span.start, span.start + _QUICK_START_SECONDS)
+            exempt[unit, starting.intervals] = True
         return exempt
 
     @cached_property
     def _flagged(self) -> Flags:
-        flagged = self.averages.sced.always("below_hdl")
-        for span in self.day.events("do-not-exceed") if self.today else ():
-            whole = slice(int(max(-(-span.start // SECONDS), 0)), int(max(span.end // SECONDS, 0)))
-            flagged[list(span.units), whole] = True
-        return flagged
+        """An instruction not to exceed counts in a SCED interval whose part it covers."""
+        sced = self.averages.sced
+        flagged = sced.is_set("below_hdl")
+        for unit, span in self.day.stretches("do-not-exceed") if self.today else ():
+            begins = sced.begins[unit]
+            flagged[unit] |= (span.start <= begins) & ((begins + sced.tlmp[unit]).round(6) <= span.end)
+        return np.asarray(flagged.all(axis=2))
 
     @property
     def _unknown_base_points(self) -> Flags:

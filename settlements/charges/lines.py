@@ -92,6 +92,7 @@ def _first(reasons: Reasons, count: int, unless: Flags | None = None) -> tuple[F
 
 
 def _lists(values: Floats, used: Flags | None) -> pl.Series:
+    values = values if used is None else np.broadcast_to(values, used.shape)
     counts = np.full(len(values), values.shape[1]) if used is None else used.sum(axis=1)
     flat = pa.array(values.ravel() if used is None else values[used], from_pandas=True)
     return pl.Series(pa.LargeListArray.from_arrays(np.r_[0, np.cumsum(counts)], flat))

@@ -19,7 +19,7 @@ class ScedIntervals:
     """Arrays are units by Settlement Intervals by y. Beyond an interval's last y, TLMP is 0."""
 
     def __init__(self, base_points: pl.DataFrame, period: Period, off_line: Flags) -> None:
-        """`off_line` marks units by intervals in which nothing was expected, whatever Base Point came last."""
+        """`off_line` marks where nothing was expected, whatever Base Point came last."""
         self.off_line = off_line
         count, intervals = off_line.shape
         # One row more than there are runs, for a unit that has none to point at.
@@ -72,8 +72,11 @@ class ScedIntervals:
         return self._expected(earlier[self._run])
 
     def last_before(self, unit: int, second: float) -> float:
-        """NaN if no Base Point came before."""
+        """0 if the unit has since been Off-Line for a whole interval, or else NaN if none came before."""
         run = self._last_before(unit, second)
+        since = 0 if run is None else int(max(-(-self._received[run] // SECONDS), 0))
+        if self.off_line[unit, since : int(max(second // SECONDS, 0))].any():
+            return 0.0
         return np.nan if run is None else float(self._runs["base_point"][run])
 
     def dispatched_at(self, unit: int, second: float) -> str | None:
@@ -84,9 +87,13 @@ class ScedIntervals:
     def has_short(self) -> Flags:
         return np.asarray((np.round(self._until - self._received, 6) < _SHORT_SECONDS)[self._run].any(axis=2))
 
-    def always(self, flag: str) -> Flags:
-        is_set = self._runs[flag].fill_null(False).to_numpy()
-        return np.asarray((is_set[self._run] | ~self.used).all(axis=2))
+    def begins_late(self) -> Flags:
+        """Whether a unit's first Base Point comes after the interval has begun."""
+        return np.asarray(self._received[self._run[..., 0]] > self._starts[:, 0])
+
+    def is_set(self, flag: str) -> Flags:
+        """For each y. It is true beyond the last."""
+        return np.asarray(self._runs[flag].fill_null(False).to_numpy()[self._run] | ~self.used)
 
     def lacks(self, flag: str) -> Flags:
         return np.asarray(self._runs[flag].is_null().to_numpy()[self._run].any(axis=2))

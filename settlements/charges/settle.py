@@ -1,5 +1,7 @@
 """Settles one Operating Day."""
 
+from datetime import timedelta
+
 import polars as pl
 
 from settlements.charges import fees, uninstructed
@@ -13,7 +15,7 @@ from settlements.charges.layouts import ADJUSTMENTS
 from settlements.charges.lines import gathered
 from settlements.charges.rmr import rmr_lines
 from settlements.charges.zonal_table import ZONAL
-from settlements.clock import Period, operating_day_of
+from settlements.clock import HOUR, SETTLEMENT_INTERVAL, Period, operating_day_of
 from settlements.rulebook import Rules
 
 
@@ -46,11 +48,16 @@ def settle(
 def _of_resources(
     day: SettlementDay, adjustments: pl.DataFrame | None, within: Period | None
 ) -> list[pl.DataFrame]:
-    def kept(lines: pl.DataFrame) -> pl.DataFrame:
+    def kept(lines: pl.DataFrame, length: timedelta) -> pl.DataFrame:
         start = pl.col("interval_start")
-        return lines.filter(start.is_between(within.start, within.end, closed="left")) if within else lines
+        return lines.filter(start > within.start - length, start < within.end) if within else lines
 
-    charges = ("SPDAMT" if day.rules.has("RTCB") else "BPDAMT", "EMREAMT")
-    charged = adjusted(kept(gathered([*deviation_lines(day), *emergency_lines(day)])), adjustments, charges)
-    rmr = gathered(rmr_lines(day, charged.filter(charge="EMREAMT")))
-    return [charged, adjusted(kept(rmr), adjustments, ("RMRAAMT",))]
+    deviation, emergency = gathered(deviation_lines(day)), gathered(emergency_lines(day))
+    # An RMR adjustment takes in its whole hour, even what lies outside `within`.
+    rmr = gathered(rmr_lines(day, adjusted(emergency, adjustments, ("EMREAMT",))))
+    charge = "SPDAMT" if day.rules.has("RTCB") else "BPDAMT"
+    return [
+        adjusted(kept(deviation, SETTLEMENT_INTERVAL), adjustments, (charge,)),
+        adjusted(kept(emergency, SETTLEMENT_INTERVAL), adjustments, ("EMREAMT",)),
+        adjusted(kept(rmr, HOUR), adjustments, ("RMRAAMT",)),
+    ]

@@ -48,6 +48,8 @@ class Day:
         self.gap, self.any_status = np.zeros(self.shape, np.uint8), np.zeros(self.shape, np.uint16)
         self.released, self.known = np.zeros(self.shape, np.uint8), np.zeros(self.shape, np.uint8)
         """Counts of instants."""
+        self.idle_lsl = np.zeros(self.shape)
+        """What the mean LSL would gain if the instants at which a Resource is not released counted."""
         self.regulation_steps: dict[str, NDArray[np.float32]] = {}
         """By QSE: the change in its instruction at each instant."""
         self._last_regulation: dict[int, float] = {}
@@ -173,6 +175,8 @@ class Day:
         count = np.where(complete.any(axis=1), complete.sum(axis=1), np.nan)
         for name, each in signals.items():
             self.means[name][place, at] = each.sum(axis=1, where=complete) / count
+        telemetered = values["lsl"].sum(axis=1, where=complete) / count
+        self.idle_lsl[place, at] = telemetered - self.means["lsl"][place, at]
         lacking = [each.mean(axis=1) < self.enough for each in (*known, complete)]
         self.gap[place, at] = np.select(lacking, list(range(NO_GAP)), NO_GAP)
         self.known[place, at] = (values["status"] > 0).sum(axis=1)

@@ -29,10 +29,11 @@ Rows = dict[str, NDArray[Any]]
 """Columns. `time` is in microseconds, `resource` is a place in the list of names, and `status` is bits."""
 
 RELEASED, CONTROLLABLE, ONL, ON_TEST, STARTING, DYNAMIC, REGULATING, KNOWN = (1 << n for n in range(8))
-HELD, OUTL = 1 << 8, 1 << 9
+HELD, OUTL, NOT_FOLLOWING = 1 << 8, 1 << 9, 1 << 10
+_CONTROLLABLE = ("ONRGL", "ONRRCLR", "ONCLR")
 _MEANINGS = {
     RELEASED: statuses.RELEASED_TO_SCED,
-    CONTROLLABLE: ("ONRGL", "ONRRCLR", "ONCLR"),
+    CONTROLLABLE: _CONTROLLABLE,
     ONL: ("ONL",),
     ON_TEST: ("ONTEST",),
     STARTING: ("STARTUP",),
@@ -40,6 +41,7 @@ _MEANINGS = {
     REGULATING: (*statuses.REGULATING, "ONRGL"),
     HELD: (*statuses.HELD_AT_OUTPUT, *statuses.FAST_RESPONSE),
     OUTL: ("OUTL",),
+    NOT_FOLLOWING: tuple(set(statuses.ALL) - {*statuses.RELEASED_TO_SCED, *_CONTROLLABLE, "ONL"}),
 }
 _BITS = {each: KNOWN + sum(bit for bit, among in _MEANINGS.items() if each in among) for each in statuses.ALL}
 _NUMBERS = ("mw", "regulation_mw", "hsl", "lsl")
