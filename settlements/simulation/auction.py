@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from settlements.clock import HOUR, SETTLEMENT_INTERVAL, TIME_OF_USE_BLOCKS, Period, day_start, month_end
+from settlements.clock import HOUR, TIME_OF_USE_BLOCKS, Period, day_start, month_end
 from settlements.crr.auction import ALL_DAY
 from settlements.crr.network import DIRECTIONS
 from settlements.formats.canonical import canonical_csv
@@ -56,17 +56,7 @@ def pcrrs(world: World, months: Sequence[date]) -> Source:
 
 
 def load_shares(world: World, month: date) -> Source:
-    """Each QSE serves a fixed part of each zone's load."""
-    load = world.load(Period.of_month(month).steps(SETTLEMENT_INTERVAL))
-    zones = load["load_zone"].unique().sort()
-    parts = weather.random(world.seed, "load shares").dirichlet(np.full(len(QSES), 3.0), len(zones))
-    served = pl.DataFrame(
-        {"load_zone": np.repeat(zones, len(QSES)), "qse": QSES * len(zones), "part": parts.ravel()}
-    )
-    rows = load.join(served, on="load_zone", maintain_order="left_right").select(
-        "qse", interval_start="time", zone="load_zone", load_mwh=(pl.col("mw") * pl.col("part") / 4).round(3)
-    )
-    return Source("load.csv", canonical_csv(rows))
+    return Source("load.csv", canonical_csv(world.served(Period.of_month(month))))
 
 
 def _bids(world: World, months: Sequence[date], rng: np.random.Generator) -> pl.DataFrame:

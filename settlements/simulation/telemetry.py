@@ -21,17 +21,19 @@ from settlements.simulation.world import World
 
 MOST_RESOURCES = 32
 """On a user's own network only the largest have telemetry, so that a month is ready in moments."""
-_DROOP, _DEAD_BAND_HZ = 0.05, 0.017
+DROOP, DEAD_BAND_HZ = 0.05, 0.017
 _SAMPLES_PER_MINUTE, _SAMPLES_PER_HOUR = 15, 900
+
+
+def telemetered_units(world: World) -> list[int]:
+    units = world.market.units
+    largest = np.argsort(-units.hsl * units.in_service, kind="stable")
+    return sorted(largest[: min(MOST_RESOURCES, units.in_service.sum())].tolist())
 
 
 def telemetry_files(world: World, day: date) -> list[Source]:
     units, period = world.market.units, Period.of_days(day)
-    chosen = np.sort(
-        np.argsort(-units.hsl * units.in_service, kind="stable")[
-            : min(MOST_RESOURCES, units.in_service.sum())
-        ]
-    ).tolist()
+    chosen = telemetered_units(world)
     seconds = np.arange(period.start.timestamp(), period.end.timestamp(), SAMPLE_SECONDS)
     runs = seconds[::SAMPLES_PER_INTERVAL]
     hsl = world.hsl(runs)
@@ -41,7 +43,7 @@ def telemetry_files(world: World, day: date) -> list[Source]:
     for place, unit in enumerate(chosen):
         name = pl.lit(units.name[unit]).alias("resource")
         limits = {"base_point": targets[:, unit], "hdl": hsl[:, unit], "hsl": hsl[:, unit]}
-        base_points.append(pl.DataFrame({"time": _times(runs), **limits}).with_columns(name))
+        base_points.append(pl.DataFrame({"time": instants(runs), **limits}).with_columns(name))
         instructed = ramped_base_point(runs, targets[:, unit], seconds)
         samples = _samples(world, unit, place, seconds, instructed, hsl[:, unit], hz)
         telemetry.append(samples.with_columns(name))
@@ -52,17 +54,17 @@ def telemetry_files(world: World, day: date) -> list[Source]:
             "qse": [qse_of[units.name[unit]] for unit in chosen],
             "kind": np.where(world.renewable[chosen], "IRR", "GEN"),
         }
-    ).with_columns(droop=_DROOP, dead_band_hz=_DEAD_BAND_HZ)
+    ).with_columns(droop=DROOP, dead_band_hz=DEAD_BAND_HZ)
     return [
-        _parquet("resources", resources),
-        _parquet("base_points", pl.concat(base_points)),
-        _parquet("telemetry", pl.concat(telemetry)),
-        _parquet("frequency", pl.DataFrame({"time": _times(seconds), "hz": hz})),
-        _parquet(
+        parquet_file("resources", resources),
+        parquet_file("base_points", pl.concat(base_points)),
+        parquet_file("telemetry", pl.concat(telemetry)),
+        parquet_file("frequency", pl.DataFrame({"time": instants(seconds), "hz": hz})),
+        parquet_file(
             "regulation_service",
             pl.DataFrame({"start": [period.start], "end": period.end, "mw": 0.03 * units.hsl.sum()}),
         ),
-        *([_parquet("events", _events(period))] if day.day == 12 else []),
+        *([parquet_file("events", _events(period))] if day.day == 12 else []),
     ]
 
 
@@ -103,7 +105,7 @@ def _samples(
     minutes = seconds[::_SAMPLES_PER_MINUTE]
     drift = np.interp(seconds, minutes, weather.wander(world.seed, f"{name} drift", minutes, (0.4, 1.7, 9)))
     error = drift * (0.2 if place % 11 == 10 else 0.02 + 0.025 * (place % 5)) * instructed
-    output = instructed + regulation + frequency_response(hz, _DROOP, _DEAD_BAND_HZ, hsl) + error
+    output = instructed + regulation + frequency_response(hz, DROOP, DEAD_BAND_HZ, hsl) + error
     sample = np.arange(len(seconds))
     hour = sample // _SAMPLES_PER_HOUR
     # About once a month each: an hour on test, and an hour in which the telemetry is lost.
@@ -120,14 +122,14 @@ def _samples(
     sent = np.flatnonzero((changed | (sample % _SAMPLES_PER_MINUTE == 0)) & (hour != lost_hour))
     status = pl.Series(["ONREG" if regulates else "ON", "ONTEST"]).gather(on_test[sent] * 1)
     columns = {column: each[sent] for column, each in values.items()}
-    return pl.DataFrame({"time": _times(seconds[sent]), **columns, "status": status})
+    return pl.DataFrame({"time": instants(seconds[sent]), **columns, "status": status})
 
 
-def _times(seconds: Floats) -> pl.Series:
+def instants(seconds: Floats) -> pl.Series:
     return pl.Series(seconds.astype(np.int64) * 1_000_000).cast(INSTANT)
 
 
-def _parquet(name: str, table: pl.DataFrame) -> Source:
+def parquet_file(name: str, table: pl.DataFrame) -> Source:
     buffer = io.BytesIO()
     table.write_parquet(buffer, compression_level=1, statistics=False)
     return Source(f"{name}.parquet", buffer.getvalue())

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from settlements.arrays import Flags, Floats
-from settlements.clock import INSTANT, operating_day
+from settlements.clock import INSTANT, SETTLEMENT_INTERVAL, Period, operating_day
 from settlements.dispatch.inputs.resources import RESOURCE_STATE
 from settlements.dispatch.inputs.system import LOAD
 from settlements.dispatch.inputs.table import Conditions
@@ -50,6 +50,19 @@ class World:
                 "load_zone": np.repeat(list(zones), len(times)),
                 "mw": (np.array(shares).T * list(zones.values())).T.ravel().round(1),
             }
+        )
+
+    def served(self, period: Period) -> pl.DataFrame:
+        """Each QSE serves a fixed part of each zone's load."""
+        load = self.load(period.steps(SETTLEMENT_INTERVAL))
+        zones = load["load_zone"].unique().sort()
+        parts = weather.random(self.seed, "load shares").dirichlet(np.full(len(QSES), 3.0), len(zones))
+        served = pl.DataFrame(
+            {"load_zone": np.repeat(zones, len(QSES)), "qse": QSES * len(zones), "part": parts.ravel()}
+        )
+        mwh = (pl.col("mw") * pl.col("part") / 4).round(3)
+        return load.join(served, on="load_zone", maintain_order="left_right").select(
+            "qse", interval_start="time", zone="load_zone", load_mwh=mwh
         )
 
     def hsl(self, seconds: Floats) -> Floats:
