@@ -32,7 +32,7 @@ def feed_days(example: ExampleMarket, times: list[datetime]) -> None:
     days = {operating_day(time) + ahead * DAY for time in times for ahead in (0, 1)}
     offered = Input.objects.filter(kind="offers", simulated=True, owner=None, period_end__gt=min(times))
     for day in sorted(days - set(map(operating_day, offered.values_list("period_start", flat=True)))):
-        for kind, file in Plans(_world(example)).files(day).items():
+        for kind, file in Plans(world_of(example)).files(day).items():
             _submit(kind, [file])
 
 
@@ -51,23 +51,23 @@ def feed_missed_intervals(example: ExampleMarket) -> int:
 
 def feed_history(example: ExampleMarket) -> None:
     """The CRR auctions, and one month's worth of the telemetry that is due."""
-    world, today = _world(example), operating_day(timezone.now())
+    world, today = world_of(example), operating_day(timezone.now())
     feed_auctions(world, first_day(example), operating_day(example.started_at))
     if Run.objects.filter(simulated=True, topic=Topic.PERFORMANCE, status__in=UNFINISHED).exists():
         return  # More telemetry would hold up the scoring of what has come.
-    due = sorted(set(days_between(first_day(example), today - DAY)) - _days_supplied("gredp"))
+    due = sorted(set(days_between(first_day(example), today - DAY)) - days_supplied("gredp"))
     for day in due:
         if day <= month_end(due[0]):
             _submit("gredp", telemetry_files(world, day))
 
 
-def _world(example: ExampleMarket) -> World:
+def world_of(example: ExampleMarket) -> World:
     return World(market_of(network_at(timezone.now(), simulated=True)), example.seed)
 
 
 def _feed_intervals(example: ExampleMarket, times: list[datetime]) -> None:
     feed_days(example, times)
-    room = ControlRoom(Plans(_world(example)))
+    room = ControlRoom(Plans(world_of(example)))
     for kind, file in room.telemetry(times).items():
         _submit(kind, [file])
     for time in sorted(times):  # The forecast received last wins, so each look-ahead reads just its own.
@@ -80,6 +80,6 @@ def _submit(kind: str, files: list[Source]) -> None:
     submit(Submission(kind, files, simulated=True))
 
 
-def _days_supplied(kind: str) -> set[date]:
+def days_supplied(kind: str) -> set[date]:
     starts = Input.objects.filter(kind=kind, simulated=True).values_list("period_start", flat=True)
     return set(map(operating_day, starts))

@@ -37,6 +37,7 @@ def opening_steps(example: ExampleMarket) -> list[Step]:
         ),
         Step("A month of GREDP", supplied + scored, 2 * len(month.days()) + 1),
         Step("A CRR auction", succeeded.filter(kind="crr-disclose").exists(), 1),
+        Step("A day's statements", succeeded.filter(kind="settle-day").exists(), 1),
     ]
 
 

@@ -1,7 +1,7 @@
 """The example market's schedule. In a home without one, these do nothing."""
 
 from portal.config.celery import BATCH, CATCH_UP, REAL_TIME, app
-from portal.example import feed
+from portal.example import feed, scenarios, statements
 from portal.example.models import ExampleMarket
 
 
@@ -21,4 +21,8 @@ def example_missed() -> None:
 @app.task(name="example_history", queue=BATCH)
 def example_history() -> None:
     for example in ExampleMarket.objects.all():
-        feed.feed_history(example)
+        scenarios.feed_opening_scenario(example)
+        if statements.take_next_step(example):
+            example_history.delay()  # Queued behind that step's Runs.
+        else:
+            feed.feed_history(example)
