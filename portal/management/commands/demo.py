@@ -51,6 +51,7 @@ class Command(serve.Command):
                 )
             self.say(f"These logins and their API tokens are in {logins_file()}\n\n")
             self.say(f"Ready: {portal.url} (simulated data; Ctrl-C stops it)")
+            tasks.example_history.delay()  # What waited for the opening need not wait for the schedule too.
             portal.wait_for_signal()
 
 
