@@ -35,9 +35,8 @@ def ended(process):
 class Installation:
     def __init__(self, folder, command=COMMAND, **environment):
         self.folder, self.home, self.command = folder, folder / "home", command
-        inherited = {
-            name: value for name, value in os.environ.items() if not name.startswith(("DJANGO", "PYTHONPATH"))
-        }
+        ours = ("DJANGO", "PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
         self.environment = (
             inherited | {"MIS_HOME": str(self.home), "DATABASE_URL": "", "REDIS_URL": ""} | environment
         )
