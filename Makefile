@@ -9,7 +9,7 @@ run: $(INSTALLED)
 	$(BIN)/nodal-mis demo $(ARGS)
 
 test: $(INSTALLED)
-	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not slow and not services and not browser" $(ARGS)
+	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow and not services and not browser" $(ARGS)
 
 test-all: $(INSTALLED)
 	$(ONE_THREAD) $(BIN)/pytest $(ARGS)

@@ -1,10 +1,18 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],  # It goes by the wall clock, and CI shares its cores.
+)
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -23,6 +31,12 @@ def data():
 def unavailable():
     """Skips a test whose service or browser is missing. In CI that is a failure."""
     return pytest.fail if os.environ.get("TEST_REQUIRE_SERVICES") else pytest.skip
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector from searching every imported module again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_make_parametrize_id(val, argname):
