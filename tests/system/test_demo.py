@@ -15,6 +15,24 @@ pytestmark = pytest.mark.slow
 SIMULATED = [slug for slug, report in CATALOG.items() if report.job != "import"]
 
 
+def test_a_git_install_runs_it_on_a_users_own_case_and_restarts(from_git):
+    """It comes first, or the full example market would be working beside it."""
+    save(from_git.folder, [three_bus()])
+    with from_git.running("demo", "--case", "three_bus.m", stop=signal.SIGINT) as portal:
+        logins, before = portal.demo_logins(), portal.results("/api/v1/feed/?limit=1000")
+        assert {row["resource"] for row in portal.rows("base-points", logins["qse-a"]["token"])} == {
+            "ALPHA_UNIT"
+        }
+        assert portal.get("/static/portal.css")
+    with from_git.running("demo") as portal:
+        assert portal.demo_logins() == logins
+        after = portal.results("/api/v1/feed/?limit=1000")
+        assert [each["id"] for each in after[: len(before)]] == [each["id"] for each in before]
+        assert len({(each["report"], each["subject"]) for each in after if not each["replaces"]}) == len(
+            [each for each in after if not each["replaces"]]
+        )
+
+
 def test_it_opens_with_six_hours_an_auction_and_a_month(demo):
     monitor = demo.demo_logins()["monitor"]["token"]
     feed = partial(demo.results, "/api/v1/feed/?limit=1000", monitor)
@@ -88,20 +106,3 @@ def test_every_page_draws_its_chart_in_a_browser(demo, unavailable):
         page.goto(f"{origin}/api/v1/docs/")
         page.get_by_text("/api/v1/crr/auctions/").first.wait_for()
     assert problems == []
-
-
-def test_a_git_install_runs_it_on_a_users_own_case_and_restarts(from_git):
-    save(from_git.folder, [three_bus()])
-    with from_git.running("demo", "--case", "three_bus.m", stop=signal.SIGINT) as portal:
-        logins, before = portal.demo_logins(), portal.results("/api/v1/feed/?limit=1000")
-        assert {row["resource"] for row in portal.rows("base-points", logins["qse-a"]["token"])} == {
-            "ALPHA_UNIT"
-        }
-        assert portal.get("/static/portal.css")
-    with from_git.running("demo") as portal:
-        assert portal.demo_logins() == logins
-        after = portal.results("/api/v1/feed/?limit=1000")
-        assert [each["id"] for each in after[: len(before)]] == [each["id"] for each in before]
-        assert len({(each["report"], each["subject"]) for each in after if not each["replaces"]}) == len(
-            [each for each in after if not each["replaces"]]
-        )
