@@ -15,6 +15,8 @@ from settlements.formats.times import date_order, parse_date, parse_time
 LARGEST_NUMBER = 1e12
 _PADDING = " \t\r\n\u00a0\u200b\u202f\ufeff"
 _NO_VALUE = ["na", "n/a", "#n/a", "nan", "null", "none", "-"]
+_UNTIDY = f'^[{_PADDING}]|[{_PADDING}]$|^="|^(?i:{"|".join(_NO_VALUE)}|)$'
+_CONTROL = r"\p{Cc}"
 
 
 def convert(cells: Cells, layout: Layout, file: str) -> pl.DataFrame:
@@ -48,6 +50,8 @@ def _tidy(field: Field, cells: pl.DataFrame) -> pl.Series:
     if raw.dtype.is_nested() or isinstance(raw.dtype, pl.Binary | pl.Duration):
         raw = pl.Series(field.name, [str(value) for value in raw.to_list()], pl.String)
     raw = raw.cast(pl.String)
+    if not raw.str.contains(_UNTIDY).any():
+        return raw
     written = raw.drop_nulls().unique()
     text = pl.lit(written).str.strip_chars(_PADDING).str.replace(r'^="(.*)"$', "${1}")
     empty = text == "" if field.kind == "text" else text.str.to_lowercase().is_in(["", *_NO_VALUE])
@@ -80,13 +84,16 @@ class _Converter:
         return by_kind[field.kind](field, raw).alias(field.name)
 
     def _text(self, field: Field, raw: pl.Series) -> pl.Series:
+        is_clean = raw.is_in(field.choices) if field.choices else ~raw.str.contains(_CONTROL)
+        if is_clean.all():
+            return raw
         written = raw.drop_nulls().unique()
         if field.choices:
             known = {squash(choice): choice for choice in field.choices}
             meant = pl.Series([known.get(squash(text)) for text in written], dtype=pl.String)
             cause = f"is not one of {', '.join(field.choices)}"
         else:
-            meant = written.set(written.str.contains(r"\p{Cc}"), None)
+            meant = written.set(written.str.contains(_CONTROL), None)
             cause = "has a line break or control character"
         values = _replaced(raw, written, meant)
         self._refuse(field, raw.is_not_null() & values.is_null(), lambda text: f"{text!r} {cause}")
