@@ -63,9 +63,13 @@ def test_power_balances_within_the_units_limits_and_ramps(seed):
     assert (steps <= problem.up + 1e-4).all() and (-steps <= problem.down + 1e-4).all()
 
 
-@given(seeds)
-def test_every_limit_holds_or_is_priced_at_its_cap(seed):
-    case, run = random_run(seed)
+@pytest.fixture(scope="module", params=range(40))
+def solved(request):
+    return random_run(request.param)
+
+
+def test_every_limit_holds_or_is_priced_at_its_cap(solved):
+    case, run = solved
     internal, load = ext2int(case | {"version": "2"}), case["bus"][:, 2]
     injection = run.binding.base_points[0] - load + run.binding.shortfall_mw[0] * load / load.sum()
     branches = np.arange(len(case["branch"]))
@@ -81,9 +85,8 @@ def test_every_limit_holds_or_is_priced_at_its_cap(seed):
             assert paid == pytest.approx(5251 if out is None else 4500, abs=0.01)
 
 
-@given(seeds)
-def test_no_resource_would_rather_be_elsewhere_on_its_curve(seed):
-    _, run = random_run(seed)
+def test_no_resource_would_rather_be_elsewhere_on_its_curve(solved):
+    _, run = solved
     curves = run.now.curves().filter(step=2)
     for unit, lmp in zip(run.base_points().iter_rows(named=True), run.binding.lmps[0], strict=True):
         mw, price = curves.filter(resource=unit["resource"]).select("mw", "price").to_numpy().T
@@ -93,9 +96,8 @@ def test_no_resource_would_rather_be_elsewhere_on_its_curve(seed):
             assert np.interp(unit["base_point"] - 0.01, mw, price) <= lmp + 0.01
 
 
-@given(seeds)
-def test_an_lmp_is_lambda_less_each_constraints_share(seed):
-    _, run = random_run(seed)
+def test_an_lmp_is_lambda_less_each_constraints_share(solved):
+    _, run = solved
     shares = run.now.shift_factors(buses=True).join(
         run.constraints(), on=["element", "contingency", "direction"]
     )
