@@ -36,7 +36,7 @@ def test_a_git_install_runs_it_on_a_users_own_case_and_restarts(from_git):
 def test_it_opens_with_six_hours_an_auction_and_a_month(demo):
     monitor = demo.demo_logins()["monitor"]["token"]
     feed = partial(demo.results, "/api/v1/feed/?limit=1000", monitor)
-    assert {"lmps", "projected-lmps", "crr-awards", "gredp-monthly", "security-summary"} < {
+    assert {"lmps", "projected-lmps", "crr-awards", "gredp-monthly", "security-summary", "statements"} < {
         each["report"] for each in feed()
     }
     eventually(lambda: {each["report"] for each in feed()} == set(SIMULATED))
@@ -48,7 +48,8 @@ def test_it_opens_with_six_hours_an_auction_and_a_month(demo):
 
 
 @pytest.mark.parametrize(
-    ("role", "slug", "column"), [("qse", "gredp-monthly", "qse"), ("crr", "crr-awards", "account_holder")]
+    ("role", "slug", "column"),
+    [("qse", "gredp-monthly", "qse"), ("qse", "statements", "qse"), ("crr", "crr-awards", "account_holder")],
 )
 def test_each_login_sees_its_own(demo, role, slug, column):
     for login in (demo.demo_logins()[f"{role}-{letter}"] for letter in "ab"):
@@ -85,6 +86,16 @@ def test_every_page_draws_its_chart_in_a_browser(demo, unavailable):
         page.locator("#rows a").first.click()
         page.locator(".heat a").first.click()
         page.wait_for_selector("#chart .trace", state="attached")
+
+        page.goto(f"{origin}/statements/?day=2009&qse=SIM_QSE_A")
+        page.get_by_role("link", name="2009-08-12").click()
+        statement = page.url
+        page.locator("a[href*='charge=URC']").first.click()
+        assert "6.8.1.15.3" in page.text_content("main")
+        page.goto(f"{statement}print/")
+        assert "18,000.00" in page.text_content("body")
+        for path in ("disputes", "what-if", "shadow"):
+            assert page.goto(f"{origin}/statements/{path}/").ok
 
         for path in ("Paths", "Constraints", "Positions", "Portfolio"):
             page.goto(f"{origin}/crr/")
