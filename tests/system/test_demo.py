@@ -89,10 +89,11 @@ def test_every_page_draws_its_chart_in_a_browser(demo, unavailable):
 
         page.goto(f"{origin}/statements/?day=2009&qse=SIM_QSE_A")
         page.get_by_role("link", name="2009-08-12").click()
-        statement = page.url
-        page.locator("a[href*='charge=URC']").first.click()
-        assert "6.8.1.15.3" in page.text_content("main")
-        page.goto(f"{statement}print/")
+        page.locator("a[href*='/line/'][href*='charge=URC']").first.click()
+        page.get_by_text("Section Zonal 6.8.1.15.3").wait_for()
+        page.go_back()
+        page.get_by_role("link", name="Printable form").click()
+        page.wait_for_url("**/print/")
         assert "18,000.00" in page.text_content("body")
         for path in ("disputes", "what-if", "shadow"):
             assert page.goto(f"{origin}/statements/{path}/").ok
