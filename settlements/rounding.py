@@ -29,8 +29,7 @@ def whole_cents(dollars: Floats) -> Ints:
 def apportion(total: int, weights: Sequence[int]) -> list[int]:
     """Whole parts that add up to `total`: the largest remainders, and of equals the first, take the rest."""
     whole = sum(weights)
-    shares = [divmod(abs(total) * weight, whole) for weight in weights]
-    parts = [part for part, _ in shares]
-    for n in sorted(range(len(parts)), key=lambda n: -shares[n][1])[: abs(total) - sum(parts)]:
-        parts[n] += 1
-    return [part if total >= 0 else -part for part in parts]
+    products = np.array(weights, np.int64 if (abs(total) + 1) * whole < 1 << 63 else object) * abs(total)
+    parts = products // whole
+    parts[np.argsort(parts * whole - products, kind="stable")[: abs(total) - parts.sum()]] += 1
+    return list((parts if total >= 0 else -parts).tolist())
