@@ -1,10 +1,12 @@
 """Passes deviation charges and emergency payments on to load, by Load Ratio Share (6.6.2.2)."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
+from settlements.arrays import Ints
 from settlements.charges.day import Tables, rows_on
 from settlements.charges.formulas import Rule, Term, calculate, formulas
 from settlements.charges.layouts import ALLOCATIONS, LOAD, MARKET_TOTALS
@@ -44,6 +46,7 @@ RULES = tuple(RULE_FOR.values())
 
 def allocation_lines(charged: pl.DataFrame, tables: Tables, rules: Rules) -> Iterator[pl.DataFrame]:
     """An interval whose total is zero has no lines, and needs no load."""
+    charged = charged[["interval_start", "qse", "charge", "amount", "estimate"]]
     loads, published = _loads(charged, tables, rules), rows_on(rules.day, tables, MARKET_TOTALS)
     for charge, rule in RULE_FOR.items():
         if published is None:
@@ -82,7 +85,7 @@ def _loads(charged: pl.DataFrame, tables: Tables, rules: Rules) -> pl.DataFrame:
     if rows is None or rows.is_empty():
         everyone = charged.select("qse").unique().join(starts, how="cross")
         return everyone.with_columns(rtaml=pl.lit(None, pl.Float64), rtamltot=pl.lit(None, pl.Float64))
-    points = pl.col("settlement_point").n_unique()
+    rows, points = rows.unique(LOAD.key, keep="last"), pl.col("settlement_point").n_unique()
     sums = rows.group_by("qse", "interval_start").agg((pl.col("mwh") * _MICRO).round().sum(), given=points)
     due = rows.group_by("qse").agg(due=points).join(starts, how="cross")
     micro = pl.when(pl.col("given") == pl.col("due")).then("mwh")
@@ -93,16 +96,12 @@ def _loads(charged: pl.DataFrame, tables: Tables, rules: Rules) -> pl.DataFrame:
     return loads.select("qse", "interval_start", rtaml=micro / _MICRO, rtamltot=total / _MICRO)
 
 
-def _shares(rows: pl.DataFrame) -> list[int]:
+def _shares(rows: pl.DataFrame) -> Ints:
     """Each row's whole cents, or 0 if they cannot be known."""
-    known = pl.col("total").is_not_null() & pl.col("rtamltot").is_not_null() & pl.col("rtaml").is_not_null()
-    intervals = rows.group_by("interval_start", maintain_order=True).agg(
-        known.all(),
-        (pl.first("total") * -100).round().cast(pl.Int64).alias("cents"),
-        (pl.col("rtaml") * _MICRO).round().cast(pl.Int64),
-    )
-    return [
-        share
-        for _, is_known, cents, weights in intervals.iter_rows()
-        for share in (apportion(cents, weights) if is_known else [0] * len(weights))
-    ]
+    cents, weights = (rows["total"] * -100).round().to_numpy(), (rows["rtaml"] * _MICRO).round().to_numpy()
+    unknown = np.isnan(cents + weights + rows["rtamltot"].to_numpy())
+    shares = np.zeros(rows.height, np.int64)
+    for start, end in pairwise([*rows["interval_start"].is_first_distinct().arg_true(), rows.height]):
+        if not unknown[start:end].any():
+            shares[start:end] = apportion(int(cents[start]), weights[start:end].astype(np.int64).tolist())
+    return shares

@@ -51,19 +51,17 @@ class Averages:
         return pl.Series("interval_start", self.period.steps(SETTLEMENT_INTERVAL), INSTANT)
 
     @cached_property
-    def unit_of(self) -> dict[str, int]:
-        """By a Resource's or a train's name."""
-        names = self.units.select(pl.concat_list("members", "resource")).to_series().to_list()
-        return {name: unit for unit, own in enumerate(names) for name in own}
-
-    @cached_property
     def sced(self) -> ScedIntervals:
         return ScedIntervals(
             self.base_points, self.period, (self.status & _ON_LINE == 0) & (self.gap == NO_GAP)
         )
 
+    @cached_property
+    def _kinds(self) -> NDArray[np.str_]:
+        return np.asarray(self.units["kind"].to_list(), np.str_)
+
     def of_kind(self, *kinds: str) -> Flags:
-        return np.asarray(self.units["kind"].is_in(kinds).to_numpy()[:, None])
+        return np.isin(self._kinds, kinds)[:, None]
 
     def gaps(self) -> list[tuple[str, Flags]]:
         return [(series, self.gap == number) for number, series in enumerate(GAPS)]

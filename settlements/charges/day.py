@@ -4,12 +4,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from settlements.arrays import Flags, Floats, Ints
 from settlements.charges.averages import Averages
+from settlements.charges.in_force import InForce
 from settlements.charges.layouts import DESIGNATIONS, METER, OFFERS, PRICES
 from settlements.charges.sced_intervals import SECONDS
 from settlements.clock import Period
@@ -50,6 +53,8 @@ class SettlementDay:
         self.averages, self.tables, self.rules = averages, tables, averages.rules
         self.shape = averages.gap.shape
         self._during: dict[tuple[str, ...], Flags] = {}
+        self._metered: dict[str, Floats] = {}
+        self._in_force: dict[str, InForce] = {}
 
     @cached_property
     def units(self) -> pl.DataFrame:
@@ -77,8 +82,11 @@ class SettlementDay:
         return np.asarray(self.units[column].to_numpy()[:, None])
 
     def labels(self, unit: Ints, interval: Ints) -> pl.DataFrame:
-        names = self.units.select("qse", "resource", "settlement_point", "estimate")
-        return names[unit].with_columns(self.averages.starts[interval])
+        places = pl.Series(unit, dtype=pl.UInt32)
+        names = (
+            self.units[name].gather(places) for name in ("qse", "resource", "settlement_point", "estimate")
+        )
+        return pl.DataFrame([*names, self.averages.starts[interval]])
 
     @cached_property
     def _prices(self) -> tuple[Floats, Flags]:
@@ -103,42 +111,56 @@ class SettlementDay:
 
     def by_unit(self, rows: pl.DataFrame | None, column: str) -> Floats:
         """A train has the row under its own name, or else the sum of its members' rows."""
-        values = np.full(self.shape, np.nan)
-        if rows is not None:
-            own = pl.col("resource").is_in(self.units["resource"].implode())
-            value = pl.col(column).cast(pl.Float64)
-            sums = (
-                self._placed(rows.drop_nulls(column))
-                .group_by("unit", "interval")
-                .agg(pl.when(own.any()).then(value.filter(own).sum()).otherwise(value.sum()))
+        names = self._names
+        values = np.full((names.height, self.shape[1]), np.nan)
+        if rows is not None and rows[column].count():
+            placed = rows.select("resource", "interval", pl.col(column).cast(pl.Float64)).join(
+                names, on="resource", maintain_order="left"
             )
-            values[sums["unit"].to_numpy(), sums["interval"].to_numpy()] = sums[column].to_numpy()
-        return values
+            values[placed["place"].to_numpy(), placed["interval"].to_numpy()] = placed[column].to_numpy()
+        own, of_members = np.split(values, [self.shape[0]])
+        train, sums = names["unit"].to_numpy()[self.shape[0] :], np.full(self.shape, np.nan)
+        for unit, member in zip(train, of_members, strict=True):
+            sums[unit] = np.where(np.isnan(member), sums[unit], np.nan_to_num(sums[unit]) + member)
+        return np.where(np.isnan(own), sums, own)
 
     def metered(self, column: str) -> Floats:
-        return self.by_unit(self.today(METER), column)
+        if column not in self._metered:
+            self._metered[column] = self.by_unit(self.today(METER), column)
+        return self._metered[column]
 
-    def spans_of(self, layout: Layout) -> pl.DataFrame | None:
-        """The rows that touch the day, with their `unit`, and `start` and `end` in seconds."""
-        if (rows := self.tables.get(layout.title)) is None:
-            return None
-        period = self.averages.period
-        today = rows.filter(pl.col("start") < period.end, pl.col("end") > period.start)
-        return self._placed(today).with_columns(
-            (pl.col("start", "end") - period.start).dt.total_microseconds() / 1e6
-        )
+    def in_force(self, layout: Layout, unit: Ints, second: Floats) -> tuple[pl.DataFrame, Ints]:
+        """Some rows, and the place among them of the one that holds for each unit and moment, or -1.
 
-    def names_at(self, unit: int, second: float) -> list[str]:
-        """Whose offer counts: that of a train's dispatched configuration, or else the train's own."""
-        return [*filter(None, [self.averages.sced.dispatched_at(unit, second)]), self.units["resource"][unit]]
+        A train has the row of its dispatched configuration, or else its own.
+        """
+        if (spans := self._spans(layout)) is None:
+            return pl.DataFrame(), np.full(len(unit), -1)
+        number = spans.at(unit, second)
+        if len(trains := np.flatnonzero(np.isin(unit, self._names["unit"].to_numpy()[self.shape[0] :]))):
+            dispatched = self.averages.sced.dispatched_at(unit[trains], second[trains]).to_frame("resource")
+            member = dispatched.join(self._names, on="resource", how="left", maintain_order="left")["place"]
+            place = member.fill_null(pl.Series(unit[trains]))
+            of_member = spans.at(place.to_numpy(), second[trains])
+            number[trains] = np.where(of_member >= 0, of_member, number[trains])
+        used = np.unique(number[number >= 0])
+        return spans.rows[used], np.where(number >= 0, np.searchsorted(used, number), -1)
 
     def qf_without_offer(self) -> Flags:
-        offered = np.zeros(self.shape, np.bool_)
-        if (offers := self.spans_of(OFFERS)) is not None:
-            asked = offers.filter(pl.col("unit").is_in(self.units.filter("qf")["unit"].implode()))
-            for unit, start, end in asked.select("unit", "start", "end").iter_rows():
-                offered[unit, Span(start, end).intervals] = True
-        return self.marked("qf") & ~offered
+        without = np.broadcast_to(self.marked("qf"), self.shape).copy()
+        if (offers := self._spans(OFFERS)) is not None:
+            starts = np.arange(self.shape[1])[:, None] * SECONDS
+            for place, unit in enumerate(self._names["unit"]):
+                if without[unit].any():
+                    overlaps = (offers.start[place] < starts + SECONDS) & (starts < offers.end[place])
+                    without[unit] &= ~overlaps.any(axis=1)
+        return without
+
+    def _spans(self, layout: Layout) -> InForce | None:
+        if layout.title in self.tables and layout.title not in self._in_force:
+            rows = self.tables[layout.title]
+            self._in_force[layout.title] = InForce.of(rows, self._names, self.averages.period)
+        return self._in_force.get(layout.title)
 
     def stretches(self, *kinds: str) -> Iterator[tuple[int, Span]]:
         """Each unit's events in order of time. Those that follow each other without a break are one."""
@@ -156,37 +178,51 @@ class SettlementDay:
         if kinds not in self._during:
             self._during[kinds] = np.zeros(self.shape, np.bool_)
             for units, span in self._events(kinds):
-                self._during[kinds][list(units), span.intervals] = True
+                self._during[kinds][units, span.intervals] = True
             self._during[kinds].flags.writeable = False
         return self._during[kinds]
 
-    def _events(self, kinds: tuple[str, ...]) -> Iterator[tuple[tuple[int, ...], Span]]:
+    def _events(self, kinds: tuple[str, ...]) -> Iterator[tuple[list[int], Span]]:
         """Their units and times, in order of their starts. One without an end is a moment."""
-        if (recorded := self.averages.events) is None:
-            return
-        rows = recorded.filter(
-            pl.col("kind").is_in(kinds), ~pl.col("withdrawn"), pl.col("start") < self.averages.period.end
-        )
-        for event in rows.sort("start").iter_rows(named=True):
+        for event in (each for each in self._recorded if each["kind"] in kinds):
             everyone = event["kind"] in FOR_EVERYONE
             units = self._named(None, None) if everyone else self._named(event["qse"], event["resource"])
             yield units, Span(self._second(event["start"]), self._second(event["end"] or event["start"]))
 
     @cached_property
-    def _whose(self) -> list[tuple[str, str | None]]:
-        return self.units.select(pl.col("qse").str.to_uppercase(), "group").rows()
+    def _recorded(self) -> list[dict[str, Any]]:
+        if (events := self.averages.events) is None:
+            return []
+        standing = events.filter(~pl.col("withdrawn"), pl.col("start") < self.averages.period.end)
+        return standing.sort("start").to_dicts()
 
-    def _named(self, qse: str | None, resource: str | None) -> tuple[int, ...]:
+    @cached_property
+    def _owners(self) -> tuple[NDArray[np.str_], NDArray[np.str_], NDArray[np.str_]]:
+        """Each unit's QSE in capitals and its group, and each of `_names`."""
+        qses, groups, names = (
+            np.asarray(column.fill_null("").to_list(), np.str_)
+            for column in (self.units["qse"].str.to_uppercase(), self.units["group"], self._names["resource"])
+        )
+        return qses, groups, names
+
+    def _named(self, qse: str | None, resource: str | None) -> list[int]:
         """An event that names a QSE never reaches another's units."""
-        if resource in self.averages.unit_of:
-            units = [self.averages.unit_of[resource]]
-        else:
-            units = [unit for unit, (_, group) in enumerate(self._whose) if resource in (None, group)]
-        return tuple(unit for unit in units if qse is None or self._whose[unit][0] == qse.upper())
+        qses, groups, names = self._owners
+        reached = np.ones(len(qses), np.bool_) if resource is None else groups == resource
+        if resource is not None:
+            reached[self._names["unit"].to_numpy()[names == resource]] = True
+        return list(np.flatnonzero(reached if qse is None else reached & (qses == qse.upper())).tolist())
+
+    @cached_property
+    def _names(self) -> pl.DataFrame:
+        """place, unit and resource: each unit under its own name, and then the members of trains."""
+        units = self.averages.units.with_row_index("unit")
+        members = units.select("unit", "members", "resource").explode("members")
+        others = members.filter(pl.col("members") != pl.col("resource")).select("unit", resource="members")
+        return pl.concat([units.select("unit", "resource"), others]).with_row_index("place")
 
     def _placed(self, rows: pl.DataFrame) -> pl.DataFrame:
-        unit = pl.col("resource").replace_strict(self.averages.unit_of, default=None, return_dtype=pl.UInt32)
-        return rows.with_columns(unit=unit).drop_nulls("unit")
+        return rows.join(self._names.drop("place"), on="resource", maintain_order="left")
 
     def _second(self, moment: datetime) -> float:
         return (moment - self.averages.period.start).total_seconds()

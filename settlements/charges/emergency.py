@@ -12,7 +12,7 @@ from settlements.charges.emergency_rules import CFC, QUICK_START, RULE_FOR, TERM
 from settlements.charges.formulas import calculate
 from settlements.charges.layouts import OFFER_CAPS, OFFERS
 from settlements.charges.lines import lines_of
-from settlements.charges.offers import InForce, Row, average_price, price_at
+from settlements.charges.offers import average_price, points_of, prices_at
 from settlements.charges.sced_intervals import SECONDS
 from settlements.performance.day import NO_GAP
 
@@ -86,7 +86,6 @@ def _lacks_base_point(day: SettlementDay) -> Flags:
 class _Payments:
     def __init__(self, day: SettlementDay) -> None:
         self.day, self.averages = day, day.averages
-        self._looked_up: tuple[InForce, InForce] | None = None
 
     def lines(
         self, case: Case, version: str, unit: Ints, interval: Ints, refusal: str | None
@@ -150,38 +149,32 @@ class _Payments:
         self, case: Case, version: str, unit: Ints, begins: Floats, given: dict[str, Floats]
     ) -> tuple[dict[str, Floats], Flags]:
         """The offer's determinants, and which places of CURVEMW hold a point."""
-        if self._looked_up is None:
-            self._looked_up = InForce(self.day.spans_of(OFFERS)), InForce(self.day.spans_of(OFFER_CAPS))
-        (offers, caps), averaged = self._looked_up, self.day.rules.has("AVERAGE_OFFER_PRICE")
-        prices, moc, start_om = (
-            np.where(given["TLMP"] > 0, np.nan, 0.0),
-            np.full(len(unit), np.nan),
-            np.zeros(len(unit)),
+        moc, start_om = self._caps(unit, begins[:, 0])
+        start_om *= case is not QUICK_START
+        line, y = np.nonzero(given["TLMP"] > 0)
+        offers, place = self.day.in_force(OFFERS, unit[line], begins[line, y])
+        all_mws, all_prices = points_of(offers)
+        mws, prices, mw = all_mws[place], all_prices[place], given["EBP"][line, y]
+        offered = np.zeros(begins.shape)
+        offered[line, y] = prices_at(mws, prices, mw)
+        if self.day.rules.has("AVERAGE_OFFER_PRICE"):
+            caps = np.where(cases.is_capped(case, version) & ~np.isnan(moc), moc - start_om, np.inf)[line]
+            before = given["BP"][line]
+            for n in np.flatnonzero((np.abs(mw - before) > 0) & (place >= 0)):
+                offered[line[n], y[n]] = average_price(mws[n], prices[n], before[n], mw[n], caps[n])
+        # A line shows the first curve that it has.
+        shown, found = np.full(len(unit), -1), np.flatnonzero(place >= 0)[::-1]
+        shown[line[found]] = place[found]
+        priced = {"OFFERPR": offered, "MOC": moc, "STARTOM": start_om}
+        return priced | {"CURVEMW": all_mws[shown], "CURVEPR": all_prices[shown]}, ~np.isnan(all_mws[shown])
+
+    def _caps(self, unit: Ints, second: Floats) -> tuple[Floats, Floats]:
+        """The Mitigated Offer Cap, and the start costs within it."""
+        caps, place = self.day.in_force(OFFER_CAPS, unit, second)
+        moc, start_om = (
+            np.r_[caps[name].to_numpy() if caps.height else [], np.nan][place] for name in ("moc", "start_om")
         )
-        shown: dict[int, Row] = {}
-        for line, n in enumerate(unit.tolist()):
-            if cap := caps.at(n, begins[line, 0], self.day.names_at(n, begins[line, 0])):
-                moc[line], start_om[line] = cap["moc"], 0.0 if case is QUICK_START else cap["start_om"] or 0.0
-            ceiling = moc[line] - start_om[line] if cap and cases.is_capped(case, version) else np.inf
-            for y in np.flatnonzero((given["TLMP"][line] > 0) & ~np.isnan(given["EBP"][line])):
-                if offer := offers.at(n, begins[line, y], self.day.names_at(n, begins[line, y])):
-                    shown.setdefault(line, offer)
-                    mw, before = given["EBP"][line, y], given["BP"][line]
-                    is_average = averaged and not np.isnan(before)
-                    prices[line, y] = (
-                        average_price(offer, before, mw, ceiling) if is_average else price_at(offer, mw)
-                    )
-        points = np.full((2, len(unit), max((len(each["mw"]) for each in shown.values()), default=1)), np.nan)
-        for line, offer in shown.items():
-            points[:, line, : len(offer["mw"])] = offer["mw"], offer["price"]
-        priced = {
-            "OFFERPR": prices,
-            "MOC": moc,
-            "STARTOM": start_om,
-            "CURVEMW": points[0],
-            "CURVEPR": points[1],
-        }
-        return priced, ~np.isnan(points[0])
+        return moc, np.nan_to_num(start_om)
 
 
 def _refusals(values: dict[str, Floats], refusal: str | None, known: Flags) -> list[tuple[str, Flags]]:

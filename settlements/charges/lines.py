@@ -1,7 +1,6 @@
 """A settlement's lines: each has an amount, and every determinant that led to it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from decimal import Decimal
 
 import numpy as np
 import polars as pl
@@ -58,23 +57,26 @@ def lines_of(
         else pl.Series(each[:, 0], nan_to_null=True)
         for name, each in values.items()
     ]
-    rows = labels.with_columns(
+    columns = [
         *(column.alias(known[name].column) for name, column in zip(values, determinants, strict=True)),
-        charge=pl.lit(rule.charge),
-        rule=pl.lit(rule.key),
-        exempt=exemption,
-        missing=gap,
-        amount=pl.when(gap.is_null()).then(money(cents)),
-    )
-    return gathered([rows])
+        *(
+            pl.Series(name, [text]).new_from_index(0, labels.height)
+            for name, text in (("charge", rule.charge), ("rule", rule.key))
+        ),
+        *(exemption.alias("exempt"), gap.alias("missing"), money(cents, ~is_missing).alias("amount")),
+    ]
+    return gathered([labels.hstack(columns)])
 
 
 def gathered(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([NO_LINES, *parts], how="diagonal")
 
 
-def money(cents: Ints) -> pl.Series:
-    return (pl.Series(cents).cast(MONEY) * Decimal("0.01")).cast(MONEY)
+def money(cents: Ints, known: Flags | None = None) -> pl.Series:
+    """A decimal is stored as its whole cents in 128 bits, so no arithmetic is needed."""
+    halves = np.column_stack([cents, cents >> 63]).astype("<i8")
+    valid = None if known is None else pa.py_buffer(np.packbits(known, bitorder="little"))
+    return pl.Series(pa.Array.from_buffers(pa.decimal128(38, 2), len(cents), [valid, pa.py_buffer(halves)]))
 
 
 def flattened(lines: pl.DataFrame) -> pl.DataFrame:

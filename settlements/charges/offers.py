@@ -1,46 +1,35 @@
-"""What an Energy Offer Curve and a Mitigated Offer Cap say at a moment."""
-
-from bisect import bisect_left
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
-from typing import Any
+"""What Energy Offer Curves say."""
 
 import numpy as np
 import polars as pl
 
-Row = Mapping[str, Any]
+from settlements.arrays import Floats
 
 
-class InForce:
-    """Rows with a `unit`, a `start` and an `end`. Of those that overlap, the later counts."""
-
-    def __init__(self, rows: pl.DataFrame | None) -> None:
-        self._of_unit: dict[int, list[Row]] = {}
-        for row in [] if rows is None else rows.reverse().iter_rows(named=True):
-            self._of_unit.setdefault(row["unit"], []).append(row)
-
-    def at(self, unit: int, second: float, resources: Sequence[str]) -> Row | None:
-        """The row of the first of `resources` that has one."""
-        rows = [row for row in self._of_unit.get(unit, ()) if row["start"] <= second < row["end"]]
-        return next((row for name in resources for row in rows if row["resource"] == name), None)
+def points_of(offers: pl.DataFrame) -> tuple[Floats, Floats]:
+    """MW and prices, as curves by points, padded with NaN. One more curve, the last, has no points."""
+    counts = np.r_[offers["mw"].list.len().to_numpy() if offers.height else [], 0].astype(np.int64)
+    used = np.arange(max(counts.max(), 1)) < counts[:, None]
+    mws, prices = np.full((2, *used.shape), np.nan)
+    if offers.height:
+        mws[used], prices[used] = (offers[name].explode().to_numpy() for name in ("mw", "price"))
+    return mws, prices
 
 
-def price_at(offer: Row, mw: float) -> float:
-    """A step gives its lower price. Beyond its ends a curve is flat."""
-    xs, ys = offer["mw"], offer["price"]
-    right = bisect_left(xs, round(mw, 9))
-    if right in (0, len(xs)):
-        return float(ys[0] if right == 0 else ys[-1])
-    return float(
-        ys[right - 1] + (ys[right] - ys[right - 1]) * (mw - xs[right - 1]) / (xs[right] - xs[right - 1])
-    )
+def prices_at(mws: Floats, prices: Floats, mw: Floats) -> Floats:
+    """Of each curve at its own output. A step gives its lower price. Beyond its ends a curve is flat."""
+    curve, last = np.arange(len(mw)), np.maximum((~np.isnan(mws)).sum(axis=1) - 1, 0)
+    below = (mws < mw.round(9)[:, None]).sum(axis=1)
+    left, right = (curve, np.maximum(below - 1, 0)), (curve, np.minimum(below, last))
+    width = np.where(left[1] == right[1], np.inf, mws[right] - mws[left])
+    return np.asarray(prices[left] + (prices[right] - prices[left]) * (mw - mws[left]) / width)
 
 
-def average_price(offer: Row, start: float, end: float, cap: float) -> float:
-    """Of the capped curve between two outputs."""
+def average_price(mws: Floats, prices: Floats, start: float, end: float, cap: float) -> float:
+    """Of one capped curve between two outputs that differ."""
     low, high = sorted((start, end))
-    if low == high:
-        return min(price_at(offer, low), cap)
-    corners = [*offer["mw"], float(np.interp(cap, offer["price"], offer["mw"]))]
-    edges = sorted({low, high, *(mw for mw in corners if low < mw < high)})
-    return sum((b - a) * min(price_at(offer, (a + b) / 2), cap) for a, b in pairwise(edges)) / (high - low)
+    mws, prices = mws[~np.isnan(mws)], prices[~np.isnan(mws)]
+    corners = np.r_[low, high, mws, np.interp(cap, prices, mws)]
+    edges = np.unique(corners.clip(low, high))
+    middles = np.interp((edges[:-1] + edges[1:]) / 2, mws, prices)
+    return float(np.diff(edges) @ np.minimum(middles, cap) / (high - low))

@@ -79,10 +79,12 @@ class ScedIntervals:
             return 0.0
         return np.nan if run is None else float(self._runs["base_point"][run])
 
-    def dispatched_at(self, unit: int, second: float) -> str | None:
-        """Which of a train's configurations was."""
-        run = self._last_before(unit, second + 1 / _MICROS)
-        return None if run is None else str(self._resources[run])
+    def dispatched_at(self, unit: Ints, second: Floats) -> pl.Series:
+        """Which of each train's configurations was, or null."""
+        runs = self._run[unit, (second // SECONDS).astype(np.int64)]
+        came = (self._received[runs] <= second[:, None]) & (runs < len(self._resources))
+        last = np.where(came, runs, -1).max(axis=1)
+        return self._resources.gather(pl.Series(last).replace(-1, None)).cast(pl.String)
 
     def has_short(self) -> Flags:
         return np.asarray((np.round(self._until - self._received, 6) < _SHORT_SECONDS)[self._run].any(axis=2))
@@ -96,6 +98,8 @@ class ScedIntervals:
         return np.asarray(self._runs[flag].fill_null(False).to_numpy()[self._run] | ~self.used)
 
     def lacks(self, flag: str) -> Flags:
+        if not self._runs[flag].has_nulls():
+            return np.zeros(self.off_line.shape, np.bool_)
         return np.asarray(self._runs[flag].is_null().to_numpy()[self._run].any(axis=2))
 
     @property

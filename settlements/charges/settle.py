@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+import numpy as np
 import polars as pl
 
 from settlements.charges import fees, uninstructed
@@ -42,7 +43,21 @@ def settle(
         parts += [nodal, *(allocation_lines(nodal, tables, rules) if allocate else ())]
     if fees.FEES.title in tables:
         parts.append(fees.settle(tables[fees.FEES.title], rules))
-    return gathered(parts).sort("interval_start", "qse", "charge", "resource", "zone")
+    return _in_order(gathered(parts))
+
+
+def _in_order(lines: pl.DataFrame) -> pl.DataFrame:
+    """By ranks and a column at a time, which is several times as fast as sorting the table."""
+    names = (lines[name].rechunk() for name in ("qse", "charge", "resource", "zone"))
+    ranks = [each.cast(pl.Enum(each.unique().drop_nulls().sort())).to_physical() for each in names]
+    order = np.lexsort(
+        [
+            *((each + 1).fill_null(0).to_numpy() for each in reversed(ranks)),
+            lines["interval_start"].to_numpy(),
+        ]
+    )
+    places = pl.Series(order, dtype=pl.UInt32)
+    return pl.DataFrame([column.rechunk().gather(places) for column in lines])
 
 
 def _of_resources(
