@@ -8,12 +8,15 @@ from contextlib import suppress
 from django.db import InterfaceError, OperationalError, transaction
 
 from portal.config.storage import store
+from portal.jobs import caps, compaction
 from portal.jobs.crr import clearing, disclosing, monthly
 from portal.jobs.crr import follow_ups as crr
 from portal.jobs.job import Job
 from portal.jobs.performance import notices, scoring
 from portal.jobs.performance import schedule as gredp
 from portal.jobs.real_time import corrections, failures, follow_ups, imports, periodic, sced
+from portal.jobs.settlement import schedule as settlement
+from portal.jobs.settlement import statements, what_if
 from portal.postings.publish import lock_feed, publish
 from portal.reports import CATALOG
 from portal.reports.declaration import Report
@@ -37,6 +40,10 @@ JOBS = {
         monthly,
         scoring,
         notices,
+        statements,
+        what_if,
+        caps,
+        compaction,
     )
     for job in vars(module).values()
     if isinstance(job, Job)
@@ -65,6 +72,7 @@ def follow_up(run: Run) -> None:
     follow_ups.follow_up(run)
     gredp.follow_up(run)
     crr.follow_up(run)
+    settlement.follow_up(run)
 
 
 @transaction.atomic

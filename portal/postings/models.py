@@ -2,7 +2,7 @@ from datetime import datetime
 from typing import Self
 
 from django.db import models
-from django.db.models import Q
+from django.db.models import Case, Exists, Max, OuterRef, Q, When
 
 from portal.participants.access import Access, Area, Reader
 from portal.participants.owned import Immutable, Owned, OwnedQuerySet
@@ -16,19 +16,32 @@ class Provenance(models.TextChoices):
 
 
 class PostingQuerySet(OwnedQuerySet["Posting"]):
-    def visible_to(self, user: Reader) -> Self:
+    def visible_to(self, user: Reader, report: str | None = None) -> Self:
         """The one gate. Certified rows were split by owner when published, so no view filters rows."""
         access = Access.of(user)
         open_areas = [Area.PUBLIC, Area.SECURE] if access.secure else [Area.PUBLIC]
-        return self.filter(Q(area__in=open_areas) | access.owned())
+        is_visible = Q(area__in=open_areas) | access.owned()
+        if report is None:
+            return self.filter(is_visible)
+        # PostgreSQL takes area and report to be unrelated, expects few rows, and so sorts all history to
+        # find the newest. It makes no such guess about a CASE.
+        return self.filter(Case(When(is_visible, then=True), default=False), report=report)
 
     def standing(self, as_of: datetime | None = None) -> Self:
         """Those that no correction has replaced, now or at a past time."""
-        if as_of is None:
-            return self.filter(replaced_by__isnull=True)
-        return self.filter(
-            Q(replaced_by__isnull=True) | Q(replaced_by__posted_at__gt=as_of), posted_at__lte=as_of
-        )
+        posted = self.filter(posted_at__lte=as_of) if as_of else self
+        return posted.filter(~Exists(_corrections(as_of).filter(replaces=OuterRef("pk"))))
+
+    def changed_at(self, as_of: datetime) -> datetime | None:
+        """When one of these was last posted or replaced, up to a time."""
+        changes = self.filter(posted_at__lte=as_of), _corrections(as_of).filter(replaces__in=self)
+        times = (each.aggregate(latest=Max("posted_at"))["latest"] for each in changes)
+        return max(filter(None, times), default=None)
+
+
+def _corrections(as_of: datetime | None) -> PostingQuerySet:
+    corrections = Posting.objects.filter(replaces__isnull=False)
+    return corrections.filter(posted_at__lte=as_of) if as_of else corrections
 
 
 class Posting(Immutable, Owned):
@@ -59,6 +72,21 @@ class Posting(Immutable, Owned):
             models.Index(fields=["report", "simulated", "period_start"]),
             models.Index(fields=["report", "sequence"]),
             models.Index(fields=["subject"]),
+            models.Index(
+                fields=["owner", "report", "simulated", "period_start"],
+                condition=Q(owner__isnull=False),
+                name="posting_of_owner",
+            ),
+            models.Index(
+                fields=["owner", "report", "sequence"],
+                condition=Q(owner__isnull=False),
+                name="newest_of_owner",
+            ),
+            models.Index(
+                fields=["report", "simulated", "period_start"],
+                condition=~Q(notes=[]),
+                name="posting_with_notes",
+            ),
         ]
         constraints = [
             models.CheckConstraint(
@@ -90,3 +118,34 @@ class FeedHead(models.Model):
 
     def __str__(self) -> str:
         return f"Feed at {self.sequence}"
+
+
+class LongestPeriod(models.Model):
+    """No posting of the report covers more, so a search by time need look no further back."""
+
+    report = models.CharField(max_length=64, primary_key=True)
+    length = models.DurationField()
+
+    def __str__(self) -> str:
+        return f"{self.report}: {self.length}"
+
+
+class Compaction(models.Model):
+    """A pack of the standing postings that start in a stretch of one day. Publishing there deletes it."""
+
+    report = models.CharField(max_length=64)
+    simulated = models.BooleanField()
+    start = models.DateTimeField()
+    end = models.DateTimeField()
+    area = models.CharField(max_length=16, choices=Area, help_text="The most closed of its postings' areas.")
+    layout = models.CharField(max_length=16, help_text="A digest of the pack's format and columns.")
+    changed_at = models.DateTimeField(help_text="It holds the postings that have stood since then.")
+    file = models.CharField(max_length=255)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["report", "simulated", "start"], name="one_pack_for_a_stretch")
+        ]
+
+    def __str__(self) -> str:
+        return self.file

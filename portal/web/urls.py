@@ -1,4 +1,3 @@
-from django.contrib.auth.views import LoginView, LogoutView
 from django.urls import include, path
 
 from portal.web import (
@@ -12,7 +11,9 @@ from portal.web import (
     postings,
     projections,
     reports,
+    rules,
 )
+from portal.web.accounts import urls as accounts
 
 urlpatterns = [
     path("", home.home, name="home"),
@@ -22,18 +23,19 @@ urlpatterns = [
     path("postings/<uuid:id>/", postings.posting_page, name="posting"),
     path("explain/lmp/", explanations.explanation_page, name="explanation"),
     path("projections/", projections.projections_page, name="projections"),
+    path("rules/", rules.register_page, name="rules"),
     path("offers/", offers.offers_page, name="offers"),
     path("gredp/", gredp.fleet_page, name="gredp"),
     path("gredp/entity/", gredp.entity_page, name="gredp-entity"),
     path("gredp/interval/", gredp.interval_page, name="gredp-interval"),
     path("gredp/requests/", gredp_requests.requests_page, name="gredp-requests"),
     path("gredp/requests/<uuid:id>/files/<int:number>/", gredp_requests.evidence, name="gredp-evidence"),
+    path("statements/", include("portal.web.statements.urls")),
     path("crr/", auctions.auction_list, name="crr-auctions"),
     path("crr/auctions/<str:name>/", auctions.auction_page, name="crr-auction"),
     path("crr/auctions/<str:name>/invoice/", auction_results.invoice_page, name="crr-invoice"),
     path("crr/portfolios/<uuid:id>/", auctions.portfolio_file, name="crr-portfolio-file"),
     path("crr/explorer/", include("portal.web.explorer.urls")),
     path("explain/bid/", auction_results.bid_page, name="bid-explanation"),
-    path("accounts/login/", LoginView.as_view(template_name="login.html"), name="login"),
-    path("accounts/logout/", LogoutView.as_view(), name="logout"),
+    *accounts.urlpatterns,
 ]

@@ -15,6 +15,8 @@ from settlements.formats.times import date_order, parse_date, parse_time
 LARGEST_NUMBER = 1e12
 _PADDING = " \t\r\n\u00a0\u200b\u202f\ufeff"
 _NO_VALUE = ["na", "n/a", "#n/a", "nan", "null", "none", "-"]
+_UNTIDY = f'^[{_PADDING}]|[{_PADDING}]$|^="|^(?i:{"|".join(_NO_VALUE)}|)$'
+_CONTROL = r"\p{Cc}"
 
 
 def convert(cells: Cells, layout: Layout, file: str) -> pl.DataFrame:
@@ -37,7 +39,8 @@ def convert_what_can_be(
 def _tidy(field: Field, cells: pl.DataFrame) -> pl.Series:
     """A field's cells: typed where Parquet typed them suitably, else trimmed text with blanks as null."""
     if field.name not in cells:
-        return pl.repeat(None, cells.height, dtype=pl.String, eager=True).alias(field.name)
+        dtype = pl.Float64 if field.kind == "number" else pl.String
+        return pl.Series(field.name, dtype=dtype).clear(cells.height)
     raw = cells[field.name]
     if field.kind == "number" and raw.dtype.is_numeric():
         # Through its shortest text, a 32-bit 0.1 stays 0.1.
@@ -47,6 +50,8 @@ def _tidy(field: Field, cells: pl.DataFrame) -> pl.Series:
     if raw.dtype.is_nested() or isinstance(raw.dtype, pl.Binary | pl.Duration):
         raw = pl.Series(field.name, [str(value) for value in raw.to_list()], pl.String)
     raw = raw.cast(pl.String)
+    if not raw.str.contains(_UNTIDY).any():
+        return raw
     written = raw.drop_nulls().unique()
     text = pl.lit(written).str.strip_chars(_PADDING).str.replace(r'^="(.*)"$', "${1}")
     empty = text == "" if field.kind == "text" else text.str.to_lowercase().is_in(["", *_NO_VALUE])
@@ -73,17 +78,22 @@ class _Converter:
         raw = self.raw[field.name]
         if not (field.blank or field.optional):
             self._refuse(field, raw.is_null(), lambda _: "the cell has no value")
+        if field.name not in self.cells.frame and field.kind in ("text", "number"):
+            return raw if field.decimals is None else raw.cast(pl.Decimal(38, field.decimals))
         by_kind = {"text": self._text, "number": self._number, "time": self._time, "date": self._date}
         return by_kind[field.kind](field, raw).alias(field.name)
 
     def _text(self, field: Field, raw: pl.Series) -> pl.Series:
+        is_clean = raw.is_in(field.choices) if field.choices else ~raw.str.contains(_CONTROL)
+        if is_clean.all():
+            return raw
         written = raw.drop_nulls().unique()
         if field.choices:
             known = {squash(choice): choice for choice in field.choices}
             meant = pl.Series([known.get(squash(text)) for text in written], dtype=pl.String)
             cause = f"is not one of {', '.join(field.choices)}"
         else:
-            meant = written.set(written.str.contains(r"\p{Cc}"), None)
+            meant = written.set(written.str.contains(_CONTROL), None)
             cause = "has a line break or control character"
         values = _replaced(raw, written, meant)
         self._refuse(field, raw.is_not_null() & values.is_null(), lambda text: f"{text!r} {cause}")
@@ -138,6 +148,6 @@ class _Converter:
         return _replaced(texts, old, new).cast(dtype)
 
     def _refuse(self, field: Field, bad: pl.Series, cause: Callable[[str], str]) -> None:
-        for at in bad.arg_true().slice(0, self.most):
+        for at in bad.arg_true().slice(0, self.most) if bad.any() else ():
             text, row = str(self.raw[field.name][at]), self.cells.frame[ROW][at]
             self.faults.append(Fault(cause(text[:80]), self.file, row, self.cells.headers[field.name]))

@@ -13,12 +13,18 @@ from portal.config import health
 from portal.jobs.real_time.schedule import request_due_sced
 from portal.postings.formats import FORMATS, Format
 from settlements.clock import SCED_INTERVAL
-from tests.portal.market import rows, submit, with_token, work
+from tests.portal.copies import build_or_copy
+from tests.portal.market import open_real_time, rows, submit, with_token, work
 from tests.samples import auction_files, awards_file
 
 
 @pytest.fixture
-def three_runs(real_time, clock):
+def three_runs(db, clock, request):
+    build_or_copy(request, run_three_times, clock)
+
+
+def run_three_times(clock):
+    open_real_time()
     clock.shift(2 * SCED_INTERVAL)
     request_due_sced()
     work()
@@ -133,8 +139,8 @@ def test_times_carry_their_offset_in_parquet_too(real_time, client):
 
 
 def test_a_download_that_would_be_cut_short_is_refused(real_time, client, monkeypatch):
-    monkeypatch.setitem(FORMATS, "csv", Format("text/csv", FORMATS["csv"].write, most_rows=3))
-    answer = client.get("/api/v1/reports/lmps/rows.csv")
+    monkeypatch.setitem(FORMATS, "xml", Format("application/xml", FORMATS["xml"].write, most_rows=3))
+    answer = client.get("/api/v1/reports/lmps/rows.xml")
     assert (answer.status_code, "More than 3 rows" in answer.json()["detail"]) == (400, True)
 
 

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import polars as pl
 import pytest
 from django.contrib import admin
+from django.db import connection
 from django.test import Client
 from django.urls import URLPattern, get_resolver, reverse
 from python_calamine import CalamineWorkbook
@@ -31,7 +32,7 @@ PUBLIC = set(
     load-forecasts weather-zone-forecasts resource-outage-capacity load-distribution-factors weather-zone-load
     electrical-buses crr-auction-results crr-outstanding crr-account-holders crr-binding-constraints
     crr-bids-and-offers crr-bid-strip-prices crr-point-prices crr-holder-awards crr-revenue day-ahead-prices
-    gredp-criteria
+    gredp-criteria generic-caps
     """.split()  # noqa: SIM905
 )
 SECURE = {
@@ -55,7 +56,8 @@ CRRS = {
     "crr-credit",
 }
 GREDP = {"gredp-monthly", "gredp-intervals", "gredp-eea", "gredp-non-compliance", "regulation-limit"}
-CERTIFIED = DISPATCH | CRRS | GREDP | {"crr-revenue-shares", "crr-pcrrs"}
+SETTLEMENT = {"statements", "statement-lines", "statement-gaps"}
+CERTIFIED = DISPATCH | CRRS | GREDP | SETTLEMENT | {"crr-revenue-shares", "crr-pcrrs"}
 OWNERS = dict.fromkeys(CERTIFIED, ("ALPHA", "BETA")) | dict.fromkeys(CRRS, ("ALPHA", "BETA", "GAMMA"))
 OWNERS["crr-pcrrs"] = ("GAMMA",)
 EVERYONE = {"ALPHA", "BETA", "GAMMA"}
@@ -75,7 +77,7 @@ SEES = {
     "staff": (PUBLIC | SECURE | CERTIFIED, EVERYONE),
 }
 OVERSEES_RUNS = {"reliability-monitor": {"performance"}} | dict.fromkeys(
-    ("market-monitor", "staff"), frozenset({"real-time", "crr", "performance"})
+    ("market-monitor", "staff"), frozenset({"real-time", "crr", "performance", "settlement"})
 )
 
 PLAIN_ROUTES = {
@@ -92,12 +94,26 @@ PLAIN_ROUTES = {
     ),
     *("gredp", "gredp-entity", "gredp-interval", "gredp-requests"),
     *("crr-auctions", "api-crr-auctions", "bid-explanation", "api-bid-explanation"),
+    *("rules", "api-rules", "statements", "disputes", "what-if", "shadow"),
     *("crr-paths", "crr-constraints", "crr-positions", "crr-portfolio"),
     *("api-reports", "api-postings", "api-feed", "api-inputs", "api-schema", "api-docs"),
 }
 AUCTION_ROUTES = {"crr-auction", "crr-invoice", "api-crr-auction", "api-crr-zip"}
 # Their own tests cover these.
 FILE_ROUTES = {"api-download", "gredp-evidence", "crr-portfolio-file", "api-crr-portfolio"}
+# test_sign_in.py, test_accounts.py and test_oidc.py cover these.
+ACCOUNT_ROUTES = {
+    *("account", "account_login", "account_reauthenticate", "account_change_password"),
+    *("account-tokens", "account-new-token", "account-users", "account-user"),
+    *("account-invite", "account-invitation", "oidc", "oidc-link", "openid_connect_callback"),
+    *("admin-login", "admin-password", "mfa_index", "mfa_authenticate", "mfa_reauthenticate"),
+    *("mfa_activate_totp", "mfa_deactivate_totp", "mfa_view_recovery_codes", "mfa_generate_recovery_codes"),
+}
+# test_statement_pages.py covers these.
+STATEMENT_ROUTES = {
+    *("statement", "statement-print", "statement-line", "statement-changes", "statement-xlsx"),
+    *("statement-evidence", "what-if-result", "shadow-result"),
+}
 REPORT_ROUTES = {"report", "report-postings", "api-report", "api-rows"}
 RECORD_ROUTES = {
     Posting: {"posting", "api-posting", "api-posting-download"},
@@ -125,7 +141,7 @@ def routes(patterns):
 def test_the_walk_covers_everything_there_is():
     assert set(CATALOG) == PUBLIC | SECURE | CERTIFIED
     walked = PLAIN_ROUTES.union(REPORT_ROUTES, AUCTION_ROUTES, FILE_ROUTES, *RECORD_ROUTES.values())
-    assert sorted(routes(get_resolver().url_patterns)) == sorted(walked)
+    assert sorted(routes(get_resolver().url_patterns)) == sorted(walked | ACCOUNT_ROUTES | STATEMENT_ROUTES)
     assert set(FORMATS) == set(READERS)
     assert {role for role, _ in CAST.values()} == set(Role)
     assert set(SEES) == {"anonymous", *CAST}
@@ -166,6 +182,8 @@ def submit_state(name, resource):
 def walkers(names):
     """A whole walk takes seconds, so `make test` takes it for the users who differ most."""
     quick = ("anonymous", "alpha-submitter", "reliability-monitor")
+    if connection.vendor != "sqlite":  # CI walks for everyone on SQLite, and for one again here.
+        quick = ("alpha-submitter",)
     return [pytest.param(who, marks=() if who in quick else pytest.mark.slow) for who in names]
 
 

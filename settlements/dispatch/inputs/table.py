@@ -32,6 +32,11 @@ def is_set(name: str, default: bool) -> pl.Expr:
     return pl.col(name).is_in(["true", "Y", "yes", "1"]).fill_null(default)
 
 
+def _microseconds(moment: datetime) -> int:
+    """Polars takes longer to make a literal of a zoned time than to filter a table."""
+    return (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta.resolution
+
+
 @dataclass(frozen=True, eq=False)
 class InputTable:
     """Rows hold from `start` to `end`, or from `time` for `hold`. Of rows about one thing, the last wins."""
@@ -93,19 +98,21 @@ class Conditions:
     def rows(self, table: InputTable) -> pl.DataFrame:
         """A column added to the layout since a delivery was stored is empty in it."""
         rows = self.tables[table.name]
-        return rows.with_columns(
-            pl.lit(None).alias(f.name) for f in table.layout.fields if f.name not in rows
-        )
+        stored = set(rows.columns)
+        absent = [pl.lit(None).alias(f.name) for f in table.layout.fields if f.name not in stored]
+        return rows.with_columns(absent) if absent else rows
 
     def at(self, table: InputTable, moment: datetime) -> dict[Any, Row]:
         """The row in force for each thing. A thing that several columns name is a tuple."""
         if not self.has(table):
             return {}
         rows = self.rows(table)
+        now = _microseconds(moment)
         if table.has_spans:
-            rows = rows.filter(pl.col("start") <= moment, pl.col("end") > moment)
+            rows = rows.filter(pl.col("start").dt.epoch() <= now, pl.col("end").dt.epoch() > now)
         else:
-            rows = rows.filter(pl.col("time").is_between(moment - table.hold, moment, closed="right"))
+            since = _microseconds(moment - table.hold)
+            rows = rows.filter(pl.col("time").dt.epoch().is_between(since, now, closed="right"))
             rows = rows.sort("time", maintain_order=True)
         # Making a time for every row is slow, and the caller knows the moment.
         found = rows.drop("time", "start", "end", strict=False).to_dicts()
@@ -115,28 +122,30 @@ class Conditions:
 
     def during(self, table: InputTable, period: Period) -> pl.DataFrame:
         """The spans that touch `period`, cut back wherever a later row covers the same thing."""
-        rows = self.rows(table)
-        ends = [rows.select(*table.about, edge=name) for name in ("start", "end")]
-        edges = pl.concat(ends).unique().sort(*table.about, "edge").with_row_index("place")
-        first, last = (
-            each.join(edges, on=each.columns, nulls_equal=True, maintain_order="left")["place"]
-            for each in ends
-        )
-        stretches = (
-            pl.select(place=pl.int_ranges(first, last))
-            .with_row_index("row")
-            .explode("place")
-            .group_by("place")
-            .agg(pl.max("row"))
-            .sort("place")
-            .group_by(pl.col("row").rle_id().alias("stretch"), maintain_order=True)
-            .agg(pl.first("row"), first=pl.min("place"), last=pl.max("place") + 1)
-        )
-        return (
-            rows[stretches["row"]]
-            .with_columns(start=edges["edge"][stretches["first"]], end=edges["edge"][stretches["last"]])
-            .filter(pl.col("start") < period.end, pl.col("end") > period.start)
-        )
+        rows = later_spans_win(self.rows(table), table.about)
+        return rows.filter(pl.col("start") < period.end, pl.col("end") > period.start)
+
+
+def later_spans_win(rows: pl.DataFrame, about: Sequence[str]) -> pl.DataFrame:
+    """Each span is cut back to where no later row covers the same thing."""
+    ends = [rows.select(*about, edge=name) for name in ("start", "end")]
+    edges = pl.concat(ends).unique().sort(*about, "edge").with_row_index("place")
+    first, last = (
+        each.join(edges, on=each.columns, nulls_equal=True, maintain_order="left")["place"] for each in ends
+    )
+    stretches = (
+        pl.select(place=pl.int_ranges(first, last))
+        .with_row_index("row")
+        .explode("place")
+        .group_by("place")
+        .agg(pl.max("row"))
+        .sort("place")
+        .group_by(pl.col("row").rle_id().alias("stretch"), maintain_order=True)
+        .agg(pl.first("row"), first=pl.min("place"), last=pl.max("place") + 1)
+    )
+    return rows[stretches["row"]].with_columns(
+        start=edges["edge"][stretches["first"]], end=edges["edge"][stretches["last"]]
+    )
 
 
 @dataclass(frozen=True, eq=False)
