@@ -1,16 +1,16 @@
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks import crr, disclosure, dispatch, gredp, history
+from benchmarks import crr, disclosure, dispatch, gredp, history, settlement
 from benchmarks.timing import DATA
 
 
 def main() -> None:
     if not DATA.is_dir():
-        print("The reference data is absent (set TEST_DATA_DIR), so only GREDP and history are measured.")
+        print("The reference data is absent (set TEST_DATA_DIR), so the grids and auctions are left out.")
     columns = ("Workload", "Ours", "Baseline", "Its time", "Ours / baseline", "Target")
     table = Table(*columns, caption="Best of three, on one thread")
-    without_data = (gredp.one_day, history.a_month)
+    without_data = (gredp.one_day, history.a_month, settlement.one_month)
     families = (
         dispatch.one_interval,
         dispatch.twelve_intervals,

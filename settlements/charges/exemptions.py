@@ -66,11 +66,11 @@ class Exemptions:
                 yield "ONTEST", of_any(status & bits.ON_TEST > 0)
             if kind != "ESR":
                 yield from ((name, of_any(flags)) for name, flags in self._of_generators)
-            if five_minute:
-                yield (
-                    f"{'AASP' if self.today else 'AABP'} below LSL",
-                    (desired - values["AVGLSL"]).round(6) < 0,
-                )
+            below_lsl = (desired - values["AVGLSL"]).round(6) < 0
+            if self.today:
+                yield "AASP below LSL", below_lsl
+            elif five_minute:
+                yield "AABP below LSL", below_lsl
         if self.today or kind == "GEN":
             surplus = values["TWTG"] - desired / 4 if kind != "CLR" else desired / 4 - values["ATPC"]
             yield from self._of_the_system(of_any, surplus.round(6), values)
