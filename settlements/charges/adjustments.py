@@ -10,7 +10,7 @@ SET_BY_STAFF = "Set by staff: "
 
 
 def adjusted(lines: pl.DataFrame, adjustments: pl.DataFrame | None, charges: tuple[str, ...]) -> pl.DataFrame:
-    """Of `charges`. An adjustment stands even without a line to adjust. One without an amount is withdrawn."""
+    """Of `charges`. One stands even without a line to adjust. One without an amount is withdrawn."""
     if adjustments is None:
         return lines
     standing = adjustments.filter(pl.col("charge").is_in(charges)).drop_nulls("amount")

@@ -47,8 +47,8 @@ def one_price_each(rows: pl.DataFrame) -> pl.DataFrame:
 def unlabelled_notes(prices: pl.DataFrame) -> list[str]:
     points = prices.filter(pl.col("price").is_null())["settlement_point"].unique().sort()
     note = (
-        f"Two unlabelled prices are given for {some_of(points)}. Nothing says which is the energy-weighted one, "
-        "so where they differ neither is used."
+        f"Two unlabelled prices are given for {some_of(points)}. Nothing says which is the energy-weighted "
+        "one, so where they differ neither is used."
     )
     return [note] * bool(len(points))
 

@@ -69,7 +69,7 @@ def rmr_lines(day: SettlementDay, emergency: pl.DataFrame) -> Iterator[pl.DataFr
 
 
 def _inputs(day: SettlementDay) -> dict[str, Floats]:
-    """These amounts are rare, so only those that arise are listed. A unit with no row in the day lacks them."""
+    """Only the amounts that arise are listed. A unit with no row in the day lacks them."""
     rows = day.today(RMR_AMOUNTS)
     amounts = {
         name: day.by_unit(None if rows is None else rows.filter(charge=name), "amount") for name in RMR_INPUTS

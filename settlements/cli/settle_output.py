@@ -78,9 +78,8 @@ def with_comparison(output: Output, found: Shadow) -> Output:
     text = [f"Against the billed amounts: {found.agreeing:,} agree, and {differences.height:,} differ."]
     for row in differences.drop_nulls("difference").head(5).iter_rows(named=True):
         whose = row["resource"] or row["qse"] or "all"
-        text.append(
-            f"  ${row['difference']:+,.2f}: {row['charge']} of {whose}, {central_label(row['interval_start'])}"
-        )
+        when = central_label(row["interval_start"])
+        text.append(f"  ${row['difference']:+,.2f}: {row['charge']} of {whose}, {when}")
     tables = {"differences.csv": differences}
     for name, rows, sentence in (
         ("not_covered.csv", found.not_covered, "Not calculated here, and so not compared"),

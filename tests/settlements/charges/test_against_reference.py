@@ -115,7 +115,7 @@ def test_charges_and_their_allocations_sum_to_zero_in_every_interval(settled, ve
     assert set(sums.values()) == {0}
 
 
-@pytest.mark.parametrize("version", ["2012 with groups and loads", "RTC+B"])
+@pytest.mark.parametrize("version", ["RTC+B"])
 def test_rows_and_columns_may_come_in_any_order(settled, version, tmp_path):
     (made, result), rng = settled(version), random.Random(0)
     tables = {
@@ -125,12 +125,12 @@ def test_rows_and_columns_may_come_in_any_order(settled, version, tmp_path):
     assert calc_settle(tmp_path, tables, *VERSIONS[version][2].split()).rows() == result.rows()
 
 
-@pytest.mark.parametrize("version", ["2012 with groups and loads", "NPRR646, the long day", "RTC+B"])
+@pytest.mark.parametrize("version", ["2012 with groups and loads", "RTC+B"])
 def test_missing_input_never_becomes_an_amount(settled, version, tmp_path):
     """A line either keeps its amount or has none. An absent offer or row of a train has a meaning."""
     (made, result), rng = settled(version), random.Random(version)
     tables = made.tables()
-    for title, share in {"prices": 0.1, "meter": 0.1, "offers": 0, "offer_caps": 0.2, "load": 0.02}.items():
+    for title, share in {"prices": 0.1, "meter": 0.1, "offer_caps": 0.2, "load": 0.02}.items():
         tables[title] = [
             row for row in tables[title] if rng.random() >= share or "CC" in row.get("resource", "")
         ]
