@@ -7,6 +7,7 @@ import polars as pl
 from settlements.charges import fees, layouts, zonal_table
 from settlements.charges.prices import is_price_file, read_prices
 from settlements.dispatch.inputs.offers import ENERGY, rising_points
+from settlements.errors import some_of
 from settlements.formats.layout import Layout, squash
 from settlements.formats.participants import check_codes
 from settlements.formats.sources import Source
@@ -101,6 +102,16 @@ def refuse_unknown_resources(tables: dict[str, pl.DataFrame], resources: pl.Data
         if (rows := tables.get(layout.title)) is not None:
             unknown = rows.filter(~pl.col("resource").is_in(names)).unique("resource", maintain_order=True)
             refuse_rows(unknown, "resource", "{resource} is not in resources")
+
+
+def unknown_resource_notes(tables: dict[str, pl.DataFrame], resources: pl.DataFrame) -> list[str]:
+    """These tables may cover a whole market, but a misspelt name would pass for a Resource with no offer."""
+    names, notes = pl.concat([resources["resource"], resources["train"]]).drop_nulls().implode(), []
+    for title in (each.title for each in (layouts.OFFERS, layouts.OFFER_CAPS, layouts.METER)):
+        if title in tables and len(unknown := tables[title].filter(~pl.col("resource").is_in(names))):
+            listed = some_of(unknown["resource"].unique().sort())
+            notes.append(f"The rows of {title} for {listed} are not used: resources has no such name.")
+    return notes
 
 
 def _checked(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:

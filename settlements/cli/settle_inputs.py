@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from settlements.charges import evidence
-from settlements.charges.files import read_tables, refuse_unknown_resources, spelt_as
+from settlements.charges.files import read_tables, refuse_unknown_resources, spelt_as, unknown_resource_notes
 from settlements.charges.layouts import LOAD, MARKET_TOTALS, PRICES
 from settlements.charges.prices import unlabelled_notes
 from settlements.charges.shadow import read_billed
@@ -51,6 +51,7 @@ def read_inputs(streams: Sequence[Stream], rulebook: Rulebook, compared: str | N
     notes = unused_note(unused)
     if fleet is not None:
         refuse_unknown_resources(tables, fleet.resources)
+        notes += unknown_resource_notes(tables, fleet.resources)
         fleet = _priced(fleet, tables, notes, needs_prices=not bundled)
     if not (allocate := LOAD.title in tables or MARKET_TOTALS.title in tables):
         notes.append("Without a load table, the allocations to load are left out.")

@@ -155,6 +155,17 @@ def test_bad_input_is_refused_by_place(tmp_path, capsys, title, change, message)
     assert not (tmp_path / "out").exists()
 
 
+def test_an_offer_under_an_unknown_name_is_pointed_out(tmp_path):
+    tables = tables_of(CASES["emergency_1_base_points"], DAY)
+    tables["offers"] = [row | {"resource": "GG"} for row in tables["offers"]]
+    printed = calc_settle(tmp_path, tables).printed
+    assert "The rows of offers for GG are not used" in printed
+    assert (
+        "EMREAMT of G, from 2015-06-01 10:00 CDT to 2015-06-01 10:15 CDT, lacks: Energy Offer Curve."
+        in printed
+    )
+
+
 def test_of_two_rows_for_one_reading_the_later_counts(tmp_path):
     sources = read_paths([str(write_tables(tmp_path, tables_of(CASES["emergency_1_base_points"], DAY)))])
     fleet, others = read_fleet(sources)
