@@ -35,17 +35,20 @@ def _month(first: date) -> tuple[float, float, int]:
     return sum(seconds[:WEEK]), sum(seconds), int(peak) // 1024
 
 
-def _exactly(first: date) -> float:
-    """CPU seconds for a month, scaled from a day of a sample. The sample's amounts must be ours."""
-    day = SimulatedDay(first, SAMPLE)
-    market, began = day.market(), time.process_time()
-    expected = exact.settle(market)
-    seconds = time.process_time() - began
+def _exactly(first: date) -> tuple[float, float]:
+    """CPU seconds for a month, scaled from a day of a sample, whose amounts must be ours.
+
+    The first starts from the same averages as ours, and the second once those are fractions.
+    """
+    day, began = SimulatedDay(first, SAMPLE), time.process_time()
+    market, converted = day.market(), time.process_time()
+    expected, ended = exact.settle(market), time.process_time()
     ours = settle(day.rules, day.averages(), day.tables()).filter(pl.col("amount") != 0)
     cents = (pl.col("amount") * 100).cast(pl.Int64)
     found = ours.select(pl.col("interval_start").dt.epoch("s"), "qse", "resource", "charge", cents).rows()
     assert set(found) == {line[:5] for line in expected if line.cents}
-    return seconds * RESOURCES / SAMPLE * DAYS
+    scale = RESOURCES / SAMPLE * DAYS
+    return (ended - began) * scale, (ended - converted) * scale
 
 
 def one_month() -> Iterator[Benchmark]:
@@ -55,7 +58,9 @@ def one_month() -> Iterator[Benchmark]:
         week, month, megabytes = map(float, printed.split())
         verdict = "under" if megabytes < MOST_MEGABYTES else "OVER"
         label = f"Settle a month of 1,200 Resources, {version}, once; {megabytes:.0f} MB, {verdict} 2 GB"
-        yield Benchmark(label, month, "Exact fractions, scaled from a sample", _exactly(first), 1 / 30)
+        whole, arithmetic = _exactly(first)
+        yield Benchmark(label, month, "The exact reference, scaled from a sample", whole, 1 / 30)
+        yield Benchmark("The same", month, "Its arithmetic alone, given fractions", arithmetic)
         yield Benchmark("The same", month, "Its first week, times 31/7", week * DAYS / WEEK, 1.25)
 
 

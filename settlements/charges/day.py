@@ -28,10 +28,11 @@ def rows_on(day: date, tables: Tables, layout: Layout) -> pl.DataFrame | None:
     """Each with the number of its `interval`."""
     if (rows := tables.get(layout.title)) is None:
         return None
-    start, period = pl.col("interval_start"), Period.of_days(day)
-    return rows.filter(start.is_between(period.start, period.end, closed="left")).with_columns(
-        interval=(start - period.start).dt.total_seconds() // SECONDS
-    )
+    period = Period.of_days(day)
+    seconds = rows["interval_start"].dt.epoch("us").to_numpy() // 1_000_000 - int(period.start.timestamp())
+    inside = (seconds >= 0) & (seconds < (period.end - period.start).total_seconds())
+    numbered = rows.with_columns(interval=pl.Series(seconds // SECONDS))
+    return numbered if inside.all() else numbered.filter(inside)
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,7 @@ class SettlementDay:
     def price(self) -> Floats:
         return self._prices[0]
 
+    @cached_property
     def price_gaps(self) -> list[tuple[str, Flags]]:
         nowhere = self.units["settlement_point"].is_null().to_numpy()[:, None] & np.isnan(self.price)
         return [("Settlement Point", nowhere), ("price (two are given, unlabelled)", self._prices[1])]
@@ -126,8 +128,12 @@ class SettlementDay:
 
     def metered(self, column: str) -> Floats:
         if column not in self._metered:
-            self._metered[column] = self.by_unit(self.today(METER), column)
+            self._metered[column] = self.by_unit(self._meter, column)
         return self._metered[column]
+
+    @cached_property
+    def _meter(self) -> pl.DataFrame | None:
+        return self.today(METER)
 
     def in_force(self, layout: Layout, unit: Ints, second: Floats) -> tuple[pl.DataFrame, Ints]:
         """Some rows, and the place among them of the one that holds for each unit and moment, or -1.

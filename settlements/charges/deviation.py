@@ -72,14 +72,12 @@ def _lines(day: SettlementDay, exemptions: Exemptions, kind: str, units: Ints, m
         rule, given, day.rules
     )
     missing = [(name, gaps[members].any(axis=1).ravel()) for name, gaps in averages.gaps()]
-    missing += [(name, gaps[units].ravel()) for name, gaps in day.price_gaps()]
+    missing += [(name, gaps[units].ravel()) for name, gaps in day.price_gaps]
     if kind in ("IRR", "GROUP"):
         missing.append(("HDL", exemptions.lacks_flag(members)))
     if version == BY_SCED_INTERVAL:
         # The mean of the Base Points that came would stand for the time before them, when it was Off-Line.
-        started = (
-            averages.sced.begins_late() & (averages.status & NOT_FOLLOWING > 0) & ~averages.sced.off_line
-        )
+        started = averages.sced.begins_late & (averages.status & NOT_FOLLOWING > 0) & ~averages.sced.off_line
         missing.append(("Base Point", started[members].any(axis=1).ravel()))
     unit = np.repeat(units, intervals)
     labels = day.labels(unit, np.tile(np.arange(intervals), len(units)))
@@ -89,5 +87,5 @@ def _lines(day: SettlementDay, exemptions: Exemptions, kind: str, units: Ints, m
         )
         labels = labels.with_columns(note=names.to_series()[unit])
     return lines_of(
-        rule, TERMS, labels, given, day.rules, exemptions.of(kind, members, values), missing, used
+        rule, TERMS, labels, values, day.rules, exemptions.of(kind, members, values), missing, used
     )

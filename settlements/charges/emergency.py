@@ -26,6 +26,8 @@ def emergency_lines(day: SettlementDay) -> Iterator[pl.DataFrame]:
     payments = _Payments(day)
     for case, considered, refusal in _considered(day):
         taken = free & considered
+        if not taken.any():
+            continue
         free &= ~taken
         for is_storage in (False, True):
             unit, interval = np.nonzero(taken & (day.averages.of_kind("ESR") == is_storage))
@@ -80,7 +82,7 @@ def _did_not_correct(day: SettlementDay) -> Flags:
 
 def _lacks_base_point(day: SettlementDay) -> Flags:
     """Before a unit's first Base Point, only telemetry can show that it was Off-Line and had none."""
-    return np.asarray(day.averages.sced.begins_late() & (day.averages.gap != NO_GAP))
+    return np.asarray(day.averages.sced.begins_late & (day.averages.gap != NO_GAP))
 
 
 class _Payments:
@@ -99,7 +101,7 @@ class _Payments:
         priced, on_curve = self._priced(case, version, unit, begins, given)
         given |= priced
         missing = [
-            (name, gaps[at]) for name, gaps in self.day.price_gaps() + self.averages.gaps() * (case is CFC)
+            (name, gaps[at]) for name, gaps in self.day.price_gaps + self.averages.gaps() * (case is CFC)
         ]
         missing.append(("Base Point", late := _lacks_base_point(self.day)[at]))
         if case is QUICK_START:

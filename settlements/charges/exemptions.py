@@ -57,9 +57,9 @@ class Exemptions:
             if not self.today:
                 yield (
                     "not dispatched by SCED",
-                    of_any(((sced.count == 0) | sced.begins_late()) & (status > 0)),
+                    of_any(((sced.count == 0) | sced.begins_late) & (status > 0)),
                 )
-            at_snapshot = sced.is_set("at_snapshot").all(axis=2)
+            at_snapshot = np.asarray(sced.is_set("at_snapshot").all(axis=2))
             yield "Base Point equals the consumption snapshot", of_any(at_snapshot)
         else:
             if five_minute:

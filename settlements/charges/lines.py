@@ -41,13 +41,14 @@ def lines_of(
 
     Of `exempt` and of `missing`, the first that applies is named. An input that is NaN is missing too, under
     the name of its source. `used` marks, for listed terms, the values that are not padding. Terms that are
-    given and in no formula are shown all the same.
+    given and in no formula are shown all the same. `given` may already hold all of the rule's results.
     """
     known = {term.name: term for term in terms}
     values = {name: each.reshape(labels.height, -1) for name, each in given.items()}
-    values |= calculate(rule, given, rules)
+    if rule.charge not in values:
+        values |= calculate(rule, given, rules)
     dollars = values.pop(rule.charge)[:, 0]
-    lacking = [*missing, *((known[n].source, np.isnan(values[n]).any(axis=1)) for n in rule.inputs)]
+    lacking = [*missing, *((known[n].source, _has_nan(values[n])) for n in rule.inputs)]
     is_exempt, exemption = _first(exempt, labels.height)
     is_missing, gap = _first(lacking, labels.height, unless=is_exempt)
     cents = whole_cents(np.where(is_exempt | is_missing, 0.0, dollars))
@@ -90,11 +91,18 @@ def _first(reasons: Reasons, count: int, unless: Flags | None = None) -> tuple[F
     first = np.full(count, len(reasons), np.uint32)
     for number, (_, applies) in reversed(list(enumerate(reasons))):
         np.copyto(first, number, where=applies if unless is None else applies & ~unless)
-    return first < len(reasons), pl.Series([*(name for name, _ in reasons), None], dtype=pl.String)[first]
+    found, names = first < len(reasons), pl.Series([*(name for name, _ in reasons), None], dtype=pl.String)
+    return found, names[first] if found.any() else names.clear(count)
+
+
+def _has_nan(values: Floats) -> Flags:
+    return np.asarray(np.isnan(values @ np.ones(values.shape[1])))
 
 
 def _lists(values: Floats, used: Flags | None) -> pl.Series:
-    values = values if used is None else np.broadcast_to(values, used.shape)
-    counts = np.full(len(values), values.shape[1]) if used is None else used.sum(axis=1)
-    flat = pa.array(values.ravel() if used is None else values[used], from_pandas=True)
-    return pl.Series(pa.LargeListArray.from_arrays(np.r_[0, np.cumsum(counts)], flat))
+    if used is None:
+        flat, offsets = values.ravel(), np.arange(len(values) + 1) * values.shape[1]
+    else:
+        flat, offsets = np.broadcast_to(values, used.shape)[used], np.r_[0, used.sum(axis=1).cumsum()]
+    known = pa.array(flat, from_pandas=bool(np.isnan(flat.sum())))
+    return pl.Series(pa.LargeListArray.from_arrays(offsets, known))

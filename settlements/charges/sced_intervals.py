@@ -89,6 +89,7 @@ class ScedIntervals:
     def has_short(self) -> Flags:
         return np.asarray((np.round(self._until - self._received, 6) < _SHORT_SECONDS)[self._run].any(axis=2))
 
+    @cached_property
     def begins_late(self) -> Flags:
         """Whether a unit's first Base Point comes after the interval has begun."""
         return np.asarray(self._received[self._run[..., 0]] > self._starts[:, 0])

@@ -57,7 +57,7 @@ def _in_order(lines: pl.DataFrame) -> pl.DataFrame:
         ]
     )
     places = pl.Series(order, dtype=pl.UInt32)
-    return pl.DataFrame([column.rechunk().gather(places) for column in lines])
+    return pl.DataFrame([each.rechunk().gather(places) if each.count() else each for each in lines])
 
 
 def _of_resources(

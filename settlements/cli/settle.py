@@ -29,7 +29,7 @@ def calculate(options: argparse.Namespace, rulebook: Rulebook) -> Output:
     billed = billed_amounts(options.compare, streams) if options.compare else None
     given = read_inputs(streams, rulebook, options.compare)
     settled = (
-        (rules, settle(rules, day and averages_of(day), given.tables, given.allocate, within))
+        (rules, settle(rules, averages_of(day) if day else None, given.tables, given.allocate, within))
         for rules, day, within in given.days
     )
     output, lines = output_of(settled, given.notes)

@@ -113,4 +113,4 @@ def _days(fleet: Fleet | None, rulebook: Rulebook, notes: list[str]) -> Days:
 
 def _bundled_day(fleet: Fleet | None, recorded: Rules, switches: Rulebook) -> Days:
     rules = replace(recorded, in_force=(recorded.in_force | switches.switched_on) - switches.switched_off)
-    yield rules, fleet and average_day(fleet, rules), None
+    yield rules, average_day(fleet, rules) if fleet else None, None
