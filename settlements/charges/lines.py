@@ -1,7 +1,6 @@
 """A settlement's lines: each has an amount, and every determinant that led to it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from decimal import Decimal
 
 import numpy as np
 import polars as pl
@@ -42,13 +41,14 @@ def lines_of(
 
     Of `exempt` and of `missing`, the first that applies is named. An input that is NaN is missing too, under
     the name of its source. `used` marks, for listed terms, the values that are not padding. Terms that are
-    given and in no formula are shown all the same.
+    given and in no formula are shown all the same. `given` may already hold all of the rule's results.
     """
     known = {term.name: term for term in terms}
     values = {name: each.reshape(labels.height, -1) for name, each in given.items()}
-    values |= calculate(rule, given, rules)
+    if rule.charge not in values:
+        values |= calculate(rule, given, rules)
     dollars = values.pop(rule.charge)[:, 0]
-    lacking = [*missing, *((known[n].source, np.isnan(values[n]).any(axis=1)) for n in rule.inputs)]
+    lacking = [*missing, *((known[n].source, _has_nan(values[n])) for n in rule.inputs)]
     is_exempt, exemption = _first(exempt, labels.height)
     is_missing, gap = _first(lacking, labels.height, unless=is_exempt)
     cents = whole_cents(np.where(is_exempt | is_missing, 0.0, dollars))
@@ -58,23 +58,26 @@ def lines_of(
         else pl.Series(each[:, 0], nan_to_null=True)
         for name, each in values.items()
     ]
-    rows = labels.with_columns(
+    columns = [
         *(column.alias(known[name].column) for name, column in zip(values, determinants, strict=True)),
-        charge=pl.lit(rule.charge),
-        rule=pl.lit(rule.key),
-        exempt=exemption,
-        missing=gap,
-        amount=pl.when(gap.is_null()).then(money(cents)),
-    )
-    return gathered([rows])
+        *(
+            pl.Series(name, [text]).new_from_index(0, labels.height)
+            for name, text in (("charge", rule.charge), ("rule", rule.key))
+        ),
+        *(exemption.alias("exempt"), gap.alias("missing"), money(cents, ~is_missing).alias("amount")),
+    ]
+    return gathered([labels.hstack(columns)])
 
 
 def gathered(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([NO_LINES, *parts], how="diagonal")
 
 
-def money(cents: Ints) -> pl.Series:
-    return (pl.Series(cents).cast(MONEY) * Decimal("0.01")).cast(MONEY)
+def money(cents: Ints, known: Flags | None = None) -> pl.Series:
+    """A decimal is stored as its whole cents in 128 bits, so no arithmetic is needed."""
+    halves = np.column_stack([cents, cents >> 63]).astype("<i8")
+    valid = None if known is None else pa.py_buffer(np.packbits(known, bitorder="little"))
+    return pl.Series(pa.Array.from_buffers(pa.decimal128(38, 2), len(cents), [valid, pa.py_buffer(halves)]))
 
 
 def flattened(lines: pl.DataFrame) -> pl.DataFrame:
@@ -88,11 +91,18 @@ def _first(reasons: Reasons, count: int, unless: Flags | None = None) -> tuple[F
     first = np.full(count, len(reasons), np.uint32)
     for number, (_, applies) in reversed(list(enumerate(reasons))):
         np.copyto(first, number, where=applies if unless is None else applies & ~unless)
-    return first < len(reasons), pl.Series([*(name for name, _ in reasons), None], dtype=pl.String)[first]
+    found, names = first < len(reasons), pl.Series([*(name for name, _ in reasons), None], dtype=pl.String)
+    return found, names[first] if found.any() else names.clear(count)
+
+
+def _has_nan(values: Floats) -> Flags:
+    return np.asarray(np.isnan(values @ np.ones(values.shape[1])))
 
 
 def _lists(values: Floats, used: Flags | None) -> pl.Series:
-    values = values if used is None else np.broadcast_to(values, used.shape)
-    counts = np.full(len(values), values.shape[1]) if used is None else used.sum(axis=1)
-    flat = pa.array(values.ravel() if used is None else values[used], from_pandas=True)
-    return pl.Series(pa.LargeListArray.from_arrays(np.r_[0, np.cumsum(counts)], flat))
+    if used is None:
+        flat, offsets = values.ravel(), np.arange(len(values) + 1) * values.shape[1]
+    else:
+        flat, offsets = np.broadcast_to(values, used.shape)[used], np.r_[0, used.sum(axis=1).cumsum()]
+    known = pa.array(flat, from_pandas=bool(np.isnan(flat.sum())))
+    return pl.Series(pa.LargeListArray.from_arrays(offsets, known))
