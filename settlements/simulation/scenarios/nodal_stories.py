@@ -115,7 +115,7 @@ def constant_frequency_control(day: NodalDay) -> None:
     day.stray("08:00-08:30", TRAIN_GAS, 45)
     day.frequency("12:02-12:05", 59.92)
     day.frequency("12:09-12:12", 60.08)
-    day.stray("12:00-12:15", STEAM, 25)
+    day.stray("12:00-12:15", PUMPS, 14)
     day.record("14:00-14:30", "ecrs-deployment")
     day.stray("14:00-14:30", STEAM, -25)
     for member, mw in ((STEAM, 360), (BATTERY, 50)):
