@@ -11,6 +11,8 @@ from settlements.charges.formulas import Rule
 from settlements.charges.lines import KEY, MONEY
 from settlements.rulebook import Rules, revisions
 
+_RENAMED = {"BPDAMT": "SPDAMT", "SPDAMT": "BPDAMT"}
+
 
 def differences(before: pl.DataFrame, after: pl.DataFrame, rules: tuple[Rules, Rules]) -> pl.DataFrame:
     """The lines whose amounts differ, largest first. The frames are as postings hold them."""
@@ -33,11 +35,24 @@ def differences(before: pl.DataFrame, after: pl.DataFrame, rules: tuple[Rules, R
         )
         for i, j in pairs.select("before_row", "after_row").iter_rows()
     ]
+    cause = pl.coalesce(pl.when(pl.col("after_row").is_null()).then("excused"), "cause")
     return (
         pairs.with_columns(difference=(now - was).cast(MONEY), cause=pl.Series(causes, dtype=pl.String))
-        .drop("before_row", "after_row")
+        .join(_excused_as_the_other_charge(after, rules), on=KEY, how="left", nulls_equal=True)
+        .with_columns(cause=cause)
+        .drop("before_row", "after_row", "excused")
         .sort(pl.col("difference").abs(), *KEY, descending=[True] + [False] * len(KEY))
     )
+
+
+def _excused_as_the_other_charge(after: pl.DataFrame, rules: tuple[Rules, Rules]) -> pl.DataFrame:
+    """RTC+B renames the deviation charge. An exempt line has no amount, so the line it replaces tells why."""
+    exempt = after.filter(pl.col("charge").is_in(list(_RENAMED))).drop_nulls("exempt")
+    why = pl.format("Exempt as {}: {}", "charge", "exempt")
+    return exempt.with_columns(
+        pl.col("charge").replace(_RENAMED),
+        excused=pl.concat_str(why, *map(pl.lit, _revisions(rules)), separator="; "),
+    ).select(*KEY, "excused")
 
 
 def _causes(old: Line | None, new: Line | None, rules: tuple[Rules, Rules]) -> list[str]:
@@ -50,7 +65,7 @@ def _causes(old: Line | None, new: Line | None, rules: tuple[Rules, Rules]) -> l
     if old is None or new is None:
         line = old or new
         assert line is not None
-        return [f"{'New' if old is None else 'No'} line, {_why_there(line)}", *_revisions(rules)]
+        return [f"{'New' if old is None else 'No'} line, {_why_there(line, rules)}", *_revisions(rules)]
     rule = RULES[new["rule"]]
     if old["exempt"] != new["exempt"]:
         change = f"Exempt: {new['exempt']}" if new["exempt"] else f"No longer exempt: {old['exempt']}"
@@ -67,12 +82,12 @@ def _is_set(line: Line) -> bool:
     return str(line["note"]).startswith(SET_BY_STAFF)
 
 
-def _why_there(line: Line) -> str:
+def _why_there(line: Line, rules: tuple[Rules, Rules]) -> str:
     if line["charge"].startswith("LA"):
         return "as the market total or the QSE's load changed"
-    return (
-        "as the recorded events changed" if line["charge"] == "EMREAMT" else "as the inputs or rules changed"
-    )
+    if line["charge"] == "EMREAMT" and rules[0].in_force == rules[1].in_force:
+        return "as the recorded events changed"
+    return "as the inputs or rules changed"
 
 
 def _named(rule: Rule) -> str:

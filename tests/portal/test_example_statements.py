@@ -97,7 +97,11 @@ def check_what_followed(user, own):
     shadow = against_billed(user, Input.objects.get(kind="billed-amounts"))
     assert (shadow.differences.height, shadow.not_covered.height) == (3, 1)
     what_if = page(user, f"/statements/what-if/{Input.objects.get(kind='what-if').uid}/?format=csv")
-    assert set(pl.read_csv(what_if).filter(resource="SIM_BATTERY")["charge"]) == {"SPDAMT", "EMREAMT"}
+    changes = pl.read_csv(what_if)
+    assert set(changes.filter(resource="SIM_BATTERY")["charge"]) == {"SPDAMT", "EMREAMT"}
+    assert set(changes["cause"].str.extract("Exempt as SPDAMT: ([^;]+)").drop_nulls()) == {
+        *("ECRS deployed", "Emergency Base Points", "frequency was off in both directions")
+    }
 
 
 def check_bundle(user, statement, folder):
