@@ -11,6 +11,7 @@ from django.utils.text import Truncator
 from simple_history.admin import SimpleHistoryAdmin
 
 from portal.intake.rule_edits import ParameterValue, RevisionDate, RuleEdit, rulebook_of
+from portal.intake.rulebooks import is_simulated
 from settlements.rulebook import parameters, revisions
 from settlements.rulebook.limits import conflict_in
 
@@ -38,6 +39,9 @@ class RuleEditAdmin(SimpleHistoryAdmin):  # type: ignore[misc]
             form.base_fields[name].disabled = obj is not None
         return form
 
+    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
+        return {"simulated": is_simulated(), **super().get_changeform_initial_data(request)}
+
     def get_deleted_objects(self, objs: list[RuleEdit], request: HttpRequest) -> Any:
         *found, protected = super().get_deleted_objects(objs, request)
         conflicts = (conflict_in(each.removed_from(rulebook_of(each.simulated))) for each in objs)
@@ -53,7 +57,7 @@ class RuleEditAdmin(SimpleHistoryAdmin):  # type: ignore[misc]
 
 def _label(name: str, entry: Mapping[str, Any]) -> str:
     unit = f" ({entry['unit']})" if "unit" in entry else ""
-    return f"{name}{unit}: {Truncator(entry['title']).chars(80)}"
+    return f"{name}{unit}: {Truncator(entry['title']).chars(60)}"
 
 
 @admin.register(RevisionDate)

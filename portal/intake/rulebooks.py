@@ -12,7 +12,7 @@ from settlements.clock import operating_day
 from settlements.errors import InputError
 from settlements.rulebook.register import parameters_of, revisions_of
 
-__all__ = ["REGISTER_PARAMETERS", "register_of", "rulebook_of", "rules_edited"]
+__all__ = ["REGISTER_PARAMETERS", "is_simulated", "register_of", "rulebook_of", "rules_edited"]
 
 REGISTER_PARAMETERS = {
     "day": "The Operating Day whose rules are marked as applying, as 2012-01-05. The default is today.",
@@ -22,7 +22,7 @@ _ACTIONS = {"+": "added", "~": "changed", "-": "withdrawn"}
 
 
 def register_of(params: Mapping[str, Any]) -> dict[str, Any]:
-    simulated = _is_simulated(params.get("series"))
+    simulated = is_simulated(params.get("series"))
     try:
         day = date.fromisoformat(params["day"]) if params.get("day") else operating_day(timezone.now())
     except ValueError:
@@ -38,7 +38,7 @@ def register_of(params: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _is_simulated(series: str | None) -> bool:
+def is_simulated(series: str | None = None) -> bool:
     if series not in (None, "", "real", "simulated"):
         raise InputError("series: choose real or simulated.")
     if series:

@@ -45,6 +45,6 @@ REPORTS = (
         ),
         due=_Daily(DAY, grace=timedelta(minutes=30)),
         span=days(_DAY, _DAY),
-        opens_on=DAY,
+        opens_on=2 * DAY,  # Tomorrow's may be in already.
     ),
 )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 from itertools import pairwise
+from typing import Any
 
 from settlements.rulebook import Rulebook, parameters
 
@@ -22,7 +23,7 @@ _EACH_BELOW_THE_NEXT = (
 )
 
 
-def value_faults(name: str, value: object) -> Iterator[str]:
+def value_faults(name: str, value: Any) -> Iterator[str]:
     """The data file's own values show the shape, and whether one can be negative or above 100%."""
     unit, known = parameters()[name]["unit"], [entry["value"] for entry in parameters()[name]["values"]]
     numbers = value if isinstance(value, list) else [value]
