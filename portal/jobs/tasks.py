@@ -3,7 +3,7 @@
 from portal.config.celery import app
 from portal.jobs.execute import execute, sweep
 from portal.jobs.performance import schedule as gredp
-from portal.jobs.real_time import schedule
+from portal.jobs.real_time import disclosure, schedule
 
 
 @app.task(name="execute_run")
@@ -24,3 +24,9 @@ def sweep_runs() -> None:
 @app.task(name="request_due_gredp")
 def request_due_gredp() -> None:
     gredp.request_due_gredp()
+
+
+@app.task(name="request_due_disclosures")
+def request_due_disclosures() -> None:
+    disclosure.request_due_disclosures()
+    disclosure.request_bus_lists()

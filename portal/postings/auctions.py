@@ -52,7 +52,10 @@ def result_zip(user: Reader, name: str) -> tuple[bytes, Posting]:
         raise Http404
     runs = Run.objects.filter(kind=posting.run.kind, subject=posting.subject, simulated=posting.simulated)
     run = runs.filter(status=Status.SUCCEEDED).latest("started_at", "id")
-    public = Topic.CRR not in Access.of(user).oversees
+    return zip_made_by(run, public=Topic.CRR not in Access.of(user).oversees), posting
+
+
+def zip_made_by(run: Run, public: bool) -> bytes:
     if not run.handover:  # Runs of version 0.2 and before made no zips.
-        return zips.result_zip(imported(list(run.inputs.order_by("id")))[0], public), posting
-    return fetch(run.handed_over()["public" if public else "whole"]), posting
+        return zips.result_zip(imported(list(run.inputs.order_by("id")))[0], public)
+    return fetch(run.handed_over()["public" if public else "whole"])

@@ -10,6 +10,7 @@ from portal.reports.declaration import Bars
 from portal.reports.real_time import shared
 from portal.reports.real_time.shared import mw
 from settlements.clock import SCED_INTERVAL
+from settlements.operations.ercot_buses import bus_list
 from settlements.results import Table
 
 each_network = partial(
@@ -31,6 +32,23 @@ REPORTS = (
             number("weight", "Weight", "The bus's share of the price, while all are energised.", "", 6),
         ),
         chart=Bars(("settlement_point",), pl.len(), "Buses"),
+    ),
+    each_network(
+        slug="network-buses",
+        title="Buses of the network",
+        description="Each bus's voltage, Load Zone, Resource Node and Hub, in the network that SCED runs on.",
+        section="3.5.2",
+        ercot_ids=("NP4-160-SG",),
+        table=lambda market, _: Table(bus_list(market)),
+        columns=(
+            EFFECTIVE,
+            shared.BUS,
+            number("kv", "Voltage", "Its voltage level.", "kV", 2),
+            shared.LOAD_ZONE,
+            key("resource_node", "Resource Node", "If it is one."),
+            key("hub", "Hub", "If it is in one."),
+        ),
+        chart=Bars(("load_zone",), pl.len(), "Buses"),
     ),
     each_network(
         slug="network-model",

@@ -1,0 +1,70 @@
+"""Writes CSV, XML and zips. The same rows always give the same bytes."""
+
+import io
+import zipfile
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+
+import polars as pl
+
+from portal.ercot_api.models import central
+
+CDR_NAMESPACE = "http://www.ercot.com/schema/2009-01/nodal/cdr"
+Member = tuple[str, Iterable[bytes]]
+_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+
+
+def as_csv(table: pl.DataFrame, quoted: bool = False, header: bool = True) -> bytes:
+    buffer = io.BytesIO()
+    table.write_csv(buffer, include_header=header, quote_style="always" if quoted else "necessary")
+    return buffer.getvalue()
+
+
+def as_xml(table: pl.DataFrame, root: str, row: str, namespace: str = "") -> bytes:
+    """An empty value has no element, since the schema's numbers cannot be empty."""
+    values = {name: pl.col(name).str.strip_chars_start().str.replace_many(_ESCAPES) for name in table.columns}
+    elements = [pl.format(f"<{name}>{{}}</{name}>", value) for name, value in values.items()]
+    lines = table.select(pl.format(f"<{row}>{{}}</{row}>\n", pl.concat_str(elements, ignore_nulls=True)))
+    opening = f'{root} xmlns="{namespace}"' if namespace else root
+    body = lines.to_series().str.join().item()
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n<{opening}>\n{body}</{root}>\n'.encode()
+
+
+def zipped(members: Iterable[Member], time: datetime, comment: str = "") -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.comment = comment.encode()
+        for name, chunks in members:
+            with archive.open(_entry(name, time), "w") as member:
+                for chunk in chunks:
+                    member.write(chunk)
+    return buffer.getvalue()
+
+
+def zip_of_zips(members: Iterable[tuple[str, datetime, bytes]]) -> Iterator[bytes]:
+    """A member at a time, so that a client that waits for a thousand never meets a silence."""
+    pipe = _Pipe()
+    with zipfile.ZipFile(pipe, "w") as archive:
+        for name, time, data in members:
+            archive.writestr(_entry(name, time), data, compresslevel=0)
+            yield pipe.drained()
+    yield pipe.drained()
+
+
+def _entry(name: str, time: datetime) -> zipfile.ZipInfo:
+    entry = zipfile.ZipInfo(name, max(central(time).timetuple()[:6], (1980, 1, 1, 0, 0, 0)))
+    entry.compress_type, entry.external_attr = zipfile.ZIP_DEFLATED, 0o644 << 16
+    return entry
+
+
+class _Pipe(io.RawIOBase):
+    def __init__(self) -> None:
+        self._written = bytearray()
+
+    def write(self, data: bytes) -> int:  # type: ignore[override]
+        self._written += data
+        return len(data)
+
+    def drained(self) -> bytes:
+        data, self._written = bytes(self._written), bytearray()
+        return data

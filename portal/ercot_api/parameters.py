@@ -1,0 +1,64 @@
+"""The Public API's times and pages."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from django.http import QueryDict
+
+from settlements.clock import CENTRAL, DAY
+from settlements.errors import InputError
+
+COMMON = ("page", "size", "series", "subscription-key", "Ocp-Apim-Subscription-Key")
+DEFAULT_SIZE, LARGEST_SIZE = 1000, 100_000
+
+
+def wall_time(name: str, text: str, end_of_day: bool = False) -> datetime:
+    """Central Prevailing Time, without its offset. A bare date as an upper bound takes in the whole day."""
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{name}: {text!r} is not a time such as 2026-06-10T00:05:00, or a date.") from None
+    if not 1900 <= moment.year <= 9000:
+        raise InputError(f"{name}: give a year from 1900 to 9000.")
+    if moment.tzinfo:
+        return moment.astimezone(CENTRAL).replace(tzinfo=None)
+    return moment + (DAY - timedelta.resolution) * (end_of_day and len(text) <= len("2026-06-10"))
+
+
+def instants(wall: datetime) -> tuple[datetime, datetime]:
+    """The earliest and the latest that a wall-clock time can mean. They differ only as the clocks change."""
+    first, second = (wall.replace(tzinfo=CENTRAL, fold=fold).astimezone(UTC) for fold in (0, 1))
+    return min(first, second), max(first, second)
+
+
+@dataclass(frozen=True)
+class Paging:
+    page: int
+    size: int
+
+    @classmethod
+    def parse(cls, params: QueryDict, largest: int = LARGEST_SIZE) -> "Paging":
+        """A large size is capped, since clients ask for too much and then loop to `totalPages`."""
+        return cls(_counting(params, "page", 1), min(_counting(params, "size", DEFAULT_SIZE), largest))
+
+    @property
+    def first(self) -> int:
+        return (self.page - 1) * self.size
+
+    def meta(self, params: QueryDict, total: int, sorted_by: str) -> dict[str, Any]:
+        filters = {name: params[name] for name in params if name not in (*COMMON, "sort", "dir")}
+        return {
+            "totalRecords": total,
+            "pageSize": self.size,
+            "totalPages": -(-total // self.size),
+            "currentPage": self.page if total else 0,
+            "query": {"parameterCount": len(filters), "parameters": filters, "sortedBy": sorted_by},
+        }
+
+
+def _counting(params: QueryDict, name: str, default: int) -> int:
+    text = params.get(name, "").strip() or str(default)
+    if not (text.isascii() and text.isdigit() and len(text) <= 12 and int(text) > 0):
+        raise InputError(f"{name}: give a whole number above 0.")
+    return int(text)

@@ -1,0 +1,99 @@
+"""ERCOT's hour-long tokens. They are signed and not stored, and open only these read-only routes."""
+
+import secrets
+
+from django.contrib.auth.models import AnonymousUser
+from django.core import signing
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.utils.crypto import constant_time_compare, salted_hmac
+from django.views.decorators.csrf import csrf_exempt
+from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
+from django.views.decorators.http import require_POST
+from knox.models import AuthToken
+
+from portal.participants import tokens
+from portal.participants.access import Reader
+from portal.participants.credentials import user_for
+from portal.participants.mfa import has_mfa, must_have_mfa
+from portal.participants.models import User
+
+LIFETIME_SECONDS = 3600
+_REFUSAL = (
+    "The username or password is wrong, or the account is locked. "
+    "An account with MFA gives one of its API tokens as the password."
+)
+
+
+class BadToken(Exception):
+    """It is unknown, expired or revoked."""
+
+
+@csrf_exempt
+@require_POST
+@sensitive_post_parameters()
+@sensitive_variables()
+def token(request: HttpRequest) -> HttpResponse:
+    """Clients send the fields as a form or in the query string."""
+    grant, username, secret = (
+        request.POST.get(name) or request.GET.get(name, "") for name in ("grant_type", "username", "password")
+    )
+    if grant != "password":
+        return _refused("unsupported_grant_type", "Only grant_type=password is served. Sign in each hour.")
+    if not (username and secret):
+        return _refused("invalid_request", "Give a username and a password.")
+    if (user := user_for(request, username, secret)) is None:
+        return _refused("access_denied", _REFUSAL)
+    api_token = tokens.find(secret)
+    proof = _proof(user, api_token if api_token and api_token.user == user else None)
+    issued = signing.dumps([user.pk, proof, secrets.token_hex(4)], salt=__name__)
+    return JsonResponse(
+        {
+            "id_token": issued,
+            "access_token": issued,
+            # Clients expect the field. Honouring it would let a token outlive the check of its owner.
+            "refresh_token": secrets.token_urlsafe(),
+            "token_type": "Bearer",
+            "expires_in": LIFETIME_SECONDS,
+        }
+    )
+
+
+def caller(request: HttpRequest) -> Reader:
+    """The owner of the bearer token, which may also be an API token. A browser's session does not count."""
+    scheme, _, text = request.headers.get("Authorization", "").strip().partition(" ")
+    if scheme.lower() != "bearer":
+        return AnonymousUser()
+    text = text.strip()
+    user = _signed_in(text) if ":" in text else _holder(text)
+    if user is None or not user.is_active:
+        raise BadToken
+    return user
+
+
+def _holder(text: str) -> User | None:
+    found = tokens.find(text)
+    return found.user if found and not tokens.has_expired(found) else None
+
+
+def _signed_in(text: str) -> User | None:
+    """A token ends with the password or API token that it was given for."""
+    try:
+        pk, proof, _ = signing.loads(text, salt=__name__, max_age=LIFETIME_SECONDS)
+    except signing.BadSignature:
+        return None
+    if (user := User.objects.filter(pk=pk).first()) is None:
+        return None
+    if constant_time_compare(proof, _proof(user, None)):
+        return None if has_mfa(user) or must_have_mfa(user) else user
+    standing = (each for each in AuthToken.objects.filter(user=user) if not tokens.has_expired(each))
+    return user if any(constant_time_compare(proof, _proof(user, each)) for each in standing) else None
+
+
+def _proof(user: User, api_token: AuthToken | None) -> str:
+    return salted_hmac(
+        __name__, api_token.digest if api_token else user.password, algorithm="sha256"
+    ).hexdigest()
+
+
+def _refused(error: str, description: str) -> HttpResponse:
+    return JsonResponse({"error": error, "error_description": description}, status=400)
