@@ -1,6 +1,7 @@
 """Where Django looks for the app's models. Each lives in its own package."""
 
 from portal.auctions.models import CreditLimit, CrrAuction
+from portal.ercot_api.models import Document
 from portal.example.models import ExampleMarket
 from portal.intake.models import Input
 from portal.participants.account_models import FailedSignIn, Invitation, TokenTerms
@@ -11,6 +12,7 @@ from portal.runs.models import Run
 __all__ = [
     "CreditLimit",
     "CrrAuction",
+    "Document",
     "ExampleMarket",
     "FailedSignIn",
     "FeedHead",

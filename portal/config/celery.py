@@ -9,7 +9,7 @@ REAL_TIME, FOLLOW_UP, CATCH_UP, BATCH = QUEUES = ("realtime", "followup", "catch
 """Each has its own worker, so that no look-ahead, missed interval or month of GREDP delays a price."""
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.config.settings")
-app = Celery("portal", include=["portal.jobs.tasks", "portal.example.tasks"])
+app = Celery("portal", include=["portal.jobs.tasks", "portal.example.tasks", "portal.ercot_api.tasks"])
 app.config_from_object("django.conf:settings", namespace="CELERY")
 
 
@@ -24,6 +24,8 @@ app.conf.update(
     beat_schedule={
         "Request the SCED runs that are due": _periodic("request_due_sced", REAL_TIME, _EVERY_MINUTE),
         "Score GREDP up to the last hour": _periodic("request_due_gredp", FOLLOW_UP, _EVERY_MINUTE),
+        "Disclose what is no longer protected": _periodic("request_due_disclosures", CATCH_UP, _EVERY_MINUTE),
+        "Prepare ERCOT's files": _periodic("prepare_documents", CATCH_UP, _EVERY_MINUTE),
         "Requeue lapsed and never-started Runs": _periodic("sweep_runs", REAL_TIME, 15),
         "Example market: this interval": _periodic("example_current", REAL_TIME, _EVERY_MINUTE),
         "Example market: missed intervals": _periodic("example_missed", CATCH_UP, _EVERY_MINUTE),

@@ -13,7 +13,7 @@ from portal.jobs.crr import follow_ups as crr
 from portal.jobs.job import Job
 from portal.jobs.performance import notices, scoring
 from portal.jobs.performance import schedule as gredp
-from portal.jobs.real_time import corrections, failures, follow_ups, imports, periodic, sced
+from portal.jobs.real_time import corrections, disclosure, failures, follow_ups, imports, periodic, sced
 from portal.postings.publish import lock_feed, publish
 from portal.reports import CATALOG
 from portal.reports.declaration import Report
@@ -32,6 +32,7 @@ JOBS = {
         corrections,
         periodic,
         imports,
+        disclosure,
         clearing,
         disclosing,
         monthly,
@@ -63,6 +64,7 @@ def execute(pk: int) -> None:
 
 def follow_up(run: Run) -> None:
     follow_ups.follow_up(run)
+    disclosure.follow_up(run)
     gredp.follow_up(run)
     crr.follow_up(run)
 

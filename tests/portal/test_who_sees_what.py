@@ -31,9 +31,10 @@ PUBLIC = set(
     load-forecasts weather-zone-forecasts resource-outage-capacity load-distribution-factors weather-zone-load
     electrical-buses crr-auction-results crr-outstanding crr-account-holders crr-binding-constraints
     crr-bids-and-offers crr-bid-strip-prices crr-point-prices crr-holder-awards crr-revenue day-ahead-prices
-    gredp-criteria
+    gredp-criteria network-buses sced-disclosure sced-disclosure-energy
     """.split()  # noqa: SIM905
 )
+STILL_PROTECTED = {"sced-disclosure", "sced-disclosure-energy"}
 SECURE = {
     "network-model",
     "contingencies-not-enforced",
@@ -103,6 +104,11 @@ ACCOUNT_ROUTES = {
     *("account", "account_login", "account_reauthenticate", "account_change_password"),
     *("admin-login", "admin-password", "mfa_index", "mfa_authenticate", "mfa_reauthenticate"),
     *("mfa_activate_totp", "mfa_deactivate_totp", "mfa_view_recovery_codes", "mfa_generate_recovery_codes"),
+}
+FILE_ROUTES |= {  # In tests/portal/ercot.
+    *("ercot-documents", "ercot-document-page", "ercot-download", "ercot-token", "ercot-nothing"),
+    *("ercot-products", "ercot-products-slash", "ercot-product", "ercot-rows"),
+    *("ercot-archive", "ercot-archive-download", "ercot-bundles", "ercot-bundle-download"),
 }
 REPORT_ROUTES = {"report", "report-postings", "api-report", "api-rows"}
 RECORD_ROUTES = {
@@ -205,7 +211,7 @@ def test_every_report_shows_exactly_its_readers_rows(full_market, who):
             for content in (rows, *files, *pages, *lists):
                 assert owners_in(content) == owners & set(OWNERS[slug]), slug
         else:
-            assert rows, slug
+            assert bool(rows) == (slug not in STILL_PROTECTED), slug
             assert not owners_in(rows) or slug == "crr-account-holders"
 
 
