@@ -57,7 +57,11 @@ def current_day_report(
     if capped and operating_day(document.covers) >= CAPPED_FROM:
         layout = capped
     table = layout.as_text(rows.with_columns(pl.lit(document.published).alias(POSTED)))
-    data = as_csv(table) if document.format == "csv" else as_xml(table, *layout.elements, CDR_NAMESPACE)
+    if document.format == "csv":
+        data = as_csv(table)
+    else:
+        texts = [each.header for each in layout.fields if each.type == "VARCHAR"]  # The schema requires some.
+        data = as_xml(table.with_columns(pl.col(texts).fill_null("")), *layout.elements, CDR_NAMESPACE)
     yield document.member_name("cdr"), [data]
 
 

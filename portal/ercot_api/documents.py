@@ -3,6 +3,8 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
+from functools import reduce
+from operator import or_
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.http import Http404
@@ -15,7 +17,8 @@ from portal.ercot_api.models import Document
 from portal.ercot_api.products import BY_TYPE, Product
 from portal.participants.access import Reader
 from portal.postings.models import Posting, PostingQuerySet
-from portal.postings.query import SERIES
+from portal.postings.query import SERIES, RowQuery
+from portal.reports import CATALOG
 from settlements.clock import DAY, day_start, operating_day
 from settlements.errors import InputError
 
@@ -38,15 +41,21 @@ class Shelf:
         real, simulated = (cls(product, user, each) for each in (False, True))
         if series:
             return simulated if series == "simulated" else real
-        return simulated if not real.postings().exists() and simulated.postings().exists() else real
+        return simulated if not real.has_postings() and simulated.has_postings() else real
 
     @property
     def name(self) -> str:
         return f"SIMULATED {self.product.name}" if self.simulated else self.product.name
 
     def postings(self) -> PostingQuerySet:
-        visible = Posting.objects.visible_to(self.user)
-        return visible.filter(report__in=self.product.slugs, simulated=self.simulated)
+        return reduce(or_, self._histories())
+
+    def has_postings(self) -> bool:
+        # An order makes the database use its index.
+        return any(each.order_by("period_start").values_list("pk")[:1] for each in self._histories())
+
+    def _histories(self) -> list[PostingQuerySet]:
+        return [RowQuery(CATALOG[slug], self.user, self.simulated).history() for slug in self.product.slugs]
 
     def displayed(self) -> QuerySet[Document]:
         """The legacy servlets' window."""
@@ -102,7 +111,8 @@ def zip_of(document: Document) -> bytes:
     if document.file:
         return fetch(document.file)
     product = BY_TYPE[document.report_type]
-    comment = SIMULATED_NOTE if document.posting.simulated else ""
+    # ERCOT's layouts have no place for these.
+    comment = "\n".join([SIMULATED_NOTE] * document.posting.simulated + document.posting.notes)
     data = zipped(product.members(product, document), document.posted, comment)
     if product.whole_run:
         document.file = store("documents", data, ".zip")

@@ -36,6 +36,7 @@ class Field:
 
     @property
     def in_file(self) -> pl.Expr:
+        text: pl.Expr
         if self.type == "BOOLEAN":
             text = pl.when(self.value).then(pl.lit("Y")).when(~self.value).then(pl.lit("N"))
         elif self.type in ("DATE", "DATETIME"):

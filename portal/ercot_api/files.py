@@ -21,7 +21,7 @@ def as_csv(table: pl.DataFrame, quoted: bool = False, header: bool = True) -> by
 
 
 def as_xml(table: pl.DataFrame, root: str, row: str, namespace: str = "") -> bytes:
-    """An empty value has no element, since the schema's numbers cannot be empty."""
+    """A null has no element, since the schema's numbers cannot be empty."""
     values = {name: pl.col(name).str.strip_chars_start().str.replace_many(_ESCAPES) for name in table.columns}
     elements = [pl.format(f"<{name}>{{}}</{name}>", value) for name, value in values.items()]
     lines = table.select(pl.format(f"<{row}>{{}}</{row}>\n", pl.concat_str(elements, ignore_nulls=True)))

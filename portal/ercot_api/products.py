@@ -16,7 +16,7 @@ from portal.ercot_api.models import Document, central
 from portal.participants.access import Access, Reader
 from portal.postings.models import Posting, Provenance
 from portal.reports import CATALOG
-from portal.reports.declaration import Every, Report
+from portal.reports.declaration import Every, Report, instant
 from portal.reports.real_time.disclosure import protected_until
 from settlements.clock import (
     CENTRAL_NAME,
@@ -317,8 +317,8 @@ def _own_product(report: Report) -> Product:
         name = f"{report.slug.upper().replace('-', '')}_{central(covers):%Y%m%d_%H%M%S}"
         return f"{name}_{re.sub('[^A-Za-z0-9]', '-', posting.owner.code)}" if posting.owner else name
 
-    timed = (name for name in ("run_time", "issued") if report.span and report.span[0].meta.eq(pl.col(name)))
-    time = next(timed, "interval_start" if report.slug == "gredp-intervals" else "")
+    ends = report.span[1] if report.span else pl.lit(None)
+    time = next((name for name in report.all_columns if instant(name)[1].meta.eq(ends)), "")
     is_frequent = isinstance(report.due, Every) and report.due.period < HOUR
     return Product(
         emil_id=f"MIS-{report.slug.upper()}",

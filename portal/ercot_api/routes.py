@@ -54,8 +54,8 @@ def route(*methods: str) -> Callable[[View], View]:
 
 def _error(status: HTTPStatus, message: str) -> HttpResponse:
     time = f"{central(timezone.now()):%Y-%m-%d %H:%M:%S}"
-    body = {"timestamp": time, "code": status.value, "status": status.name, "message": message, "data": {}}
-    return JsonResponse(body, status=status.value)
+    body = {"timestamp": time, "code": status.value, "status": status.name, "message": message}
+    return JsonResponse({**body, "data": {}}, status=status.value)
 
 
 def shelf_of(request: HttpRequest, user: Reader, is_wanted: Callable[[Product], bool]) -> Shelf:

@@ -171,7 +171,7 @@ class Selection:
             if dated:
                 posted = pl.col("issued").replace_strict(dated, default=posted)
             rows = rows.with_columns(posted.alias(POSTED))
-        return self.layout.gathered(rows).filter(*self.tests or [True])
+        return self.layout.gathered(rows).filter(pl.lit(True), *self.tests)
 
     def _ordered(self, rows: pl.DataFrame) -> pl.DataFrame:
         """A wall clock cannot order the repeated hour, so time sorts by the stored instant."""

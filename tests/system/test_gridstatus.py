@@ -15,6 +15,8 @@ import pytest
 import time_machine
 from django.utils import timezone
 
+from portal.intake.submission import Submission
+from portal.jobs import requests
 from portal.jobs.real_time.disclosure import request_due_disclosures
 from portal.participants import register
 from portal.participants.models import User
@@ -22,8 +24,8 @@ from settlements.clock import DAY, HOUR, SCED_INTERVAL, SETTLEMENT_INTERVAL, Per
 from tests.conftest import ROOT
 from tests.portal.ercot import prepared
 from tests.portal.ercot.prepared import FORECAST_HOURS, POINTS, at, value
-from tests.portal.market import run_until, submit, submit_tables, work
-from tests.samples import three_bus
+from tests.portal.market import run_until, submit, work
+from tests.samples import tables, three_bus
 
 pytestmark = [pytest.mark.slow, pytest.mark.django_db(transaction=True)]
 
@@ -31,6 +33,7 @@ CLIENT = Path(__file__).with_name("gridstatus_client")
 LOGIN = ("trader", "correct horse battery")
 ORDINARY, NOVEMBER, MARCH = date(2026, 9, 9), date(2026, 11, 1), date(2026, 3, 8)
 UNITS = {"ALPHA_UNIT": "ALPHA", "BETA_UNIT": "BETA"}
+EARLY = 4 * HOUR
 PRICED = (*POINTS, "LZ_WEST_EW")
 TYPES = ("Trading Hub", "Load Zone", "Resource Node", "Load Zone Energy Weighted")
 WEATHER_ZONES = ("Coast", "East", "Far West", "North", "North Central", "South Central", "Southern", "West")
@@ -107,20 +110,25 @@ def same(found, columns, expected):
     assert sorted(tuple(row[name] for name in columns) for row in found) == sorted(rows)
 
 
-def open_network(clock, effective):
-    clock.move_to((effective - SCED_INTERVAL).timestamp())
-    register.represent_from(MARCH, UNITS, simulated=False)
-    submit("network", [three_bus()], effective=effective)
+def sced_runs(period):
+    """Through the clock change, and on either side of the day's end."""
+    return [
+        *Period(period.start, period.start + EARLY).steps(SCED_INTERVAL),
+        period.end - SCED_INTERVAL,
+        period.end,
+    ]
 
 
 def post_day(clock, day):
-    """Lambda and prices all day; look-aheads and hourly reports in the first five hours."""
+    """Prices all day, and the rest in its first hours, where the clocks change."""
     period = Period.of_days(day)
-    open_network(clock, period.start)
+    clock.move_to((period.start - HOUR).timestamp())
+    submit("network", [three_bus()], effective=period.start)
     for time in Period(period.start, period.end + SCED_INTERVAL).steps(SCED_INTERVAL):
-        is_early, is_past_start = time <= period.start + 5 * HOUR, time > period.start
+        is_early, is_past_start = time <= period.start + EARLY, time > period.start
         with_lmps = day == ORDINARY and (time < period.start + HOUR or time >= period.end - SCED_INTERVAL)
-        prepared.post_sced(clock, time, None if with_lmps else ["system-lambda"])
+        if time in sced_runs(period):
+            prepared.post_sced(clock, time, None if with_lmps else ["system-lambda"])
         if is_early and time.minute == 0:
             prepared.post_outlook(clock, time)
         if is_early and time.minute in (0, 55):
@@ -178,16 +186,16 @@ def check_forecast(found, period, zones):
 
 
 def check_every_day(call, day, period):
-    """The calls that are proven on both clock-change days. It gives the first five hours."""
+    """The calls that are proven on both clock-change days. It gives the first hours."""
     check_prices(call(f"e.get_spp('{day}', market='REAL_TIME_15_MIN')"), period.steps(SETTLEMENT_INTERVAL))
     # gridstatus takes the runs after one midnight up to the next, included.
-    runs = [time + SCED_INTERVAL for time in period.steps(SCED_INTERVAL)]
+    runs = sced_runs(period)[1:]
     same(
         call(f"e.get_sced_system_lambda('{day}')"),
         ("SCED Timestamp", "System Lambda"),
         [(time, value(time)) for time in runs],
     )
-    early = Period(period.start, period.start + 5 * HOUR)
+    early = Period(period.start, period.start + EARLY)
     found = call(f"e.get_load_forecast({span(early.start, early.end)})")
     check_forecast(found, early, ("North", "South", "West", "Houston"))
     return early
@@ -207,13 +215,16 @@ def solve_and_disclose(clock, period):
     """Real SCED runs for half an hour, which in November spans the clock change."""
     solved = Period(period.start + 7 * SETTLEMENT_INTERVAL, period.start + 9 * SETTLEMENT_INTERVAL)
     times = solved.steps(SCED_INTERVAL)
-    open_network(clock, solved.start)
     states = [f"{time.isoformat()},{unit},{60 + 4 * n}" for n, time in enumerate(times) for unit in UNITS]
-    submit_tables(
+    files = tables(
         solved.start,
         offers=["resource,mw,price", "BETA_UNIT,0,30", "BETA_UNIT,300,30"],
         resource_state=["time,resource,mw", *states],
     )
+    clock.move_to(solved.start.timestamp())
+    register.represent_from(MARCH, UNITS, simulated=False)
+    for kind, file in ({"network": three_bus()} | files).items():
+        requests.submit(Submission(kind, [file]))
     run_until(clock, times[-1])
     clock.move_to((period.start + 60 * DAY + 3 * HOUR).timestamp())
     request_due_disclosures()
@@ -221,11 +232,11 @@ def solve_and_disclose(clock, period):
     return solved
 
 
-def check_disclosure(tables, period, solved):
+def check_disclosure(found, period, solved):
     times = solved.steps(SCED_INTERVAL)
     proxy = [[0, 30], [300, 30], [301, 1999.99], [400, 2000]]
     same(
-        tables["sced_gen_resource"],
+        found["sced_gen_resource"],
         ("SCED Timestamp", "QSE", "Base Point", "Telemetered Net Output", "SCED2 Offer Curve"),
         [
             (time, qse, mw, 60 + 4 * n, curve)
@@ -235,7 +246,7 @@ def check_disclosure(tables, period, solved):
     )
     energy = {solved.start: 16, solved.start + SETTLEMENT_INTERVAL: 19}
     same(
-        tables["sced_smne"],
+        found["sced_smne"],
         ("Interval Start", "Resource Name", "Interval Number", "Interval Value"),
         [
             (start, name, number, energy.get(start))
@@ -243,7 +254,7 @@ def check_disclosure(tables, period, solved):
             for name in UNITS
         ],
     )
-    assert tables["sced_load_resource"] == []
+    assert found["sced_load_resource"] == []
 
 
 def check_mappings(call):
@@ -285,7 +296,7 @@ def check_hourly_reports(call, early):
 
 
 def check_rows_or_archive(call, start, route):
-    """Rows include both bounds. Files are posted seconds after their run, and hourly ones after their hour."""
+    """Files are posted seconds after their run, and hourly ones after their hour."""
     times = Period(start, start + 4 * SCED_INTERVAL).steps(SCED_INTERVAL)
     between = span(start, times[-1] + timedelta(minutes=1))
     check_lmps(call(f"api.get_lmp_by_settlement_point({between})"), times)
@@ -311,7 +322,9 @@ def test_an_ordinary_day(call, clock):
     check_mappings(call)
 
     start, first_hour = period.start, Period(period.start, period.start + HOUR).steps(SCED_INTERVAL)
-    between = span(start, start + 3 * SCED_INTERVAL)
+    between = span(start, start + 3 * SCED_INTERVAL).removesuffix(
+        ", error='raise'"
+    )  # These take no such option.
     check_lmps(call(f"e.get_lmp_by_settlement_point({between})"), first_hour[1:4])
     check_lmps(call(f"e.get_lmp_by_bus({between})"), first_hour[1:4], ("BUS_0", "BUS_1"))
     check_lmps(call("e.get_lmp_by_settlement_point('latest')"), [period.end])

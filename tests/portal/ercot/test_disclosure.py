@@ -1,6 +1,8 @@
 """The 60-Day SCED Disclosure, on the three-bus case."""
 
+import io
 import json
+import zipfile
 from datetime import date
 
 import pytest
@@ -117,6 +119,7 @@ def test_the_zip_has_ercots_members_with_proxies_marked_and_our_import_reads_it(
     assert {name: file.decode().splitlines()[0] for name, file in files.items()} == {
         name: ",".join(f'"{each}"' for each in header) for name, header in HEADERS.items()
     }
+    assert b"estimated from telemetry" in zipfile.ZipFile(io.BytesIO(data)).comment
     generation, load, energy = files.values()
     assert generation.count(b'"') == 2 * 7 * len(next(iter(HEADERS.values())))
     assert records(load) == []

@@ -15,6 +15,7 @@ from portal.models import Document
 from portal.reports import CATALOG
 from settlements.crr.result_files import read_auction
 from settlements.formats.sources import Source, unpack
+from tests.conftest import ROOT
 from tests.portal.ercot import prepared
 from tests.portal.ercot.reading import (
     API,
@@ -146,9 +147,9 @@ def test_a_posting_is_two_zips_with_ercots_names_and_header(type_id):
     assert not set(files["csv"]) & set(b'"\r')
     tree, namespace = ElementTree.fromstring(files["xml"]), "{http://www.ercot.com/schema/2009-01/nodal/cdr}"
     assert (tree.tag, {each.tag for each in tree}) == (namespace + root, {namespace + row})
-    assert [[(cell.tag.removeprefix(namespace), cell.text) for cell in each] for each in tree] == [
-        [(name, text.strip()) for name, text in each.items() if text] for each in records(files["csv"])
-    ]
+    assert [
+        [(cell.tag.removeprefix(namespace), cell.text) for cell in each if cell.text] for each in tree
+    ] == [[(name, text.strip()) for name, text in each.items() if text] for each in records(files["csv"])]
 
 
 def test_a_listed_document_is_all_strings_and_downloads_under_its_name():
@@ -475,3 +476,12 @@ def test_the_worker_measures_zips_before_anyone_asks():
     assert None not in sizes.values()
     for document in (*listed(12300), *listed(11201)):
         assert sizes[int(document["DocID"])] == len(zip_of(document))
+
+
+def test_the_manual_lists_each_of_ercots_products():
+    page = (ROOT / "docs/ercot-clients.md").read_text()
+    for each in (each for each in PRODUCTS if not each.is_ours):
+        [row] = re.findall(
+            rf"^\| {each.emil_id} \| {each.type_id} \|.*\| {each.display_days} \|(.*)", page, re.M
+        )
+        assert re.findall(r"`(\w+)`", row) == [layout.artifact for layout in each.artifacts]
