@@ -6,6 +6,7 @@ import zipfile
 
 from django.test import Client
 
+ANYONE = Client()
 API = "/api/public-reports"
 LISTING = "/misapp/servlets/IceDocListJsonWS"
 DOWNLOAD = "/misdownload/servlets/mirDownload"
@@ -18,13 +19,13 @@ def ok(response):
 
 
 def listed(type_id, client=None, ending="", **params):
-    answer = ok((client or Client()).get(LISTING, {"reportTypeId": type_id, **params})).json()
+    answer = ok((client or ANYONE).get(LISTING, {"reportTypeId": type_id, **params})).json()
     documents = [each["Document"] for each in answer["ListDocsByRptTypeRes"]["DocumentList"]]
     return [each for each in documents if each["FriendlyName"].endswith(ending)]
 
 
 def zip_of(document, client=None):
-    return ok((client or Client()).get(DOWNLOAD, {"doclookupId": document["DocID"]})).content
+    return ok((client or ANYONE).get(DOWNLOAD, {"doclookupId": document["DocID"]})).content
 
 
 def members(data):
@@ -42,7 +43,7 @@ def records(data):
 
 
 def api(path, client=None, **params):
-    return ok((client or Client()).get(f"{API}{path}", params)).json()
+    return ok((client or ANYONE).get(f"{API}{path}", params)).json()
 
 
 def api_rows(path, client=None, **params):
@@ -52,4 +53,4 @@ def api_rows(path, client=None, **params):
 
 
 def bulk(path, ids, client=None):
-    return (client or Client()).post(f"{API}{path}/download", {"docIds": ids}, "application/json")
+    return (client or ANYONE).post(f"{API}{path}/download", {"docIds": ids}, "application/json")

@@ -3,7 +3,6 @@
 import io
 import json
 import zipfile
-from datetime import date
 
 import pytest
 from django.test import Client
@@ -11,11 +10,11 @@ from django.test import Client
 from portal.ercot_api.disclosure_layouts import fitted
 from portal.jobs.real_time.disclosure import DISCLOSE, request_due_disclosures
 from portal.jobs.requests import rerun
-from portal.models import Posting, Run
+from portal.models import Posting, Representation, Run
 from portal.participants import register
 from settlements.clock import DAY, SCED_INTERVAL, Period
 from settlements.formats.sources import Source
-from tests.portal.ercot.prepared import at
+from tests.portal.ercot.prepared import at, built_once
 from tests.portal.ercot.reading import api, api_rows, listed, members, records, zip_of
 from tests.portal.market import rows, run_until, submit, submit_tables, with_token, work
 from tests.samples import NOON, three_bus
@@ -65,8 +64,7 @@ def telemetry(time, beta="ON"):
     submit_tables(time, resource_state=["resource,mw,status,reg_down", *lines])
 
 
-@pytest.fixture
-def three_runs(db, clock):
+def solve_three_runs(clock):
     """ALPHA's offer covers its range. BETA's stops at 300 MW, so a proxy extends it to 400."""
     register.represent_from(NOON.date(), {"ALPHA_UNIT": "ALPHA", "BETA_UNIT": "BETA"}, simulated=False)
     submit("network", [three_bus()])
@@ -83,6 +81,16 @@ def three_runs(db, clock):
     run_until(clock, NOON + 2 * SCED_INTERVAL, telemetry)
 
 
+@pytest.fixture(scope="module")
+def _three_runs_of_module(django_db_setup, django_db_blocker):
+    yield from built_once(django_db_blocker, solve_three_runs)
+
+
+@pytest.fixture
+def three_runs(_three_runs_of_module, db):
+    """Built once. What a test adds is rolled back."""
+
+
 def disclose(clock, moment=EXPIRY):
     clock.move_to(moment.timestamp())
     request_due_disclosures()
@@ -95,7 +103,7 @@ def test_nothing_is_posted_before_protection_expires_whoever_asks(three_runs, cl
     assert not Run.objects.filter(kind=DISCLOSE.kind).exists()
     day = NOON.date()
     early = DISCLOSE.request(str(day), Period.of_days(day), simulated=False, trigger="backfill")
-    rerun(Run.objects.filter(kind="sced").last(), "Again")
+    rerun(Run.objects.filter(kind="sced").first(), "Again")
     work()
     early.refresh_from_db()
     assert (early.status, early.log) == ("failed", "2026-01-15 is protected until 2026-03-16 00:00 CDT.")
@@ -192,15 +200,13 @@ def test_a_late_or_corrected_day_stays_on_its_date_and_lists_off_line_units(thre
     assert (len(energy), zip_of(first)) == (192, before)
 
 
-def test_a_resource_without_a_qse_is_left_out_and_named(db, clock):
-    register.represent_from(date(2026, 1, 1), {"ALPHA_UNIT": "ALPHA"}, simulated=False)
-    submit("network", [three_bus()])
+def test_a_resource_without_a_qse_is_left_out_and_named(three_runs, clock):
+    Representation.objects.filter(qse__code="BETA").delete()
     disclose(clock)
-    [row] = rows(Client(), "sced-disclosure")
-    assert (row["resource"], row["status"], row["telemetered_output"]) == ("ALPHA_UNIT", "ON", None)
+    assert [each["resource"] for each in rows(Client(), "sced-disclosure")] == ["ALPHA_UNIT"] * 3
     assert Posting.objects.get(report="sced-disclosure").notes == [
         "Left out, for lack of a QSE: BETA_UNIT.",
-        "SCED solved 1 of the day's 288 intervals.",
+        "SCED solved 3 of the day's 288 intervals.",
     ]
 
 

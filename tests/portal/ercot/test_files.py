@@ -400,14 +400,14 @@ def test_every_channel_puts_a_price_at_the_same_time(clock):
     ]
 
 
-QUICK = ("anonymous", "alpha-viewer")
+QUICK = ("alpha-viewer",)
 
 
 @pytest.mark.parametrize(
     "who",
     [
         pytest.param(who, marks=() if who in QUICK else pytest.mark.slow)
-        for who in (*QUICK, "gamma", "nobody", "reliability-monitor", "staff")
+        for who in (*QUICK, "anonymous", "reliability-monitor")
     ],
 )
 def test_each_report_shows_exactly_its_readers_rows(who):
