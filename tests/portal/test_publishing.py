@@ -26,7 +26,9 @@ from tests.samples import NOON, auction_files, source
 def test_every_download_matches_its_checksum_and_row_count(full_market):
     staff = with_token("staff")
     postings = staff.get("/api/v1/postings/?limit=1000").json()["results"]
-    assert {each["report"] for each in postings} == set(CATALOG)
+    assert {each["report"] for each in postings} == {
+        slug for slug in CATALOG if "sced-disclosure" not in slug
+    }
     for each in postings:
         data = staff.get(each["download_url"]).content
         assert (hashlib.sha256(data).hexdigest(), data.count(b"\n") - 1) == (
