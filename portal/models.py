@@ -1,6 +1,7 @@
 """Where Django looks for the app's models. Each lives in its own package."""
 
 from portal.auctions.models import CreditLimit, CrrAuction
+from portal.ercot_api.models import Document
 from portal.example.models import ExampleMarket
 from portal.intake.models import Input
 from portal.intake.rule_edits import ParameterValue, RevisionDate
@@ -13,6 +14,7 @@ __all__ = [
     "Compaction",
     "CreditLimit",
     "CrrAuction",
+    "Document",
     "ExampleMarket",
     "FailedSignIn",
     "FeedHead",

@@ -12,7 +12,7 @@ from tests.samples import save, three_bus
 from tests.system.processes import eventually
 
 pytestmark = pytest.mark.slow
-SIMULATED = [slug for slug, report in CATALOG.items() if report.job != "import"]
+SIMULATED = [slug for slug, report in CATALOG.items() if report.job not in ("import", "sced-disclosure")]
 
 
 def test_a_git_install_runs_it_on_a_users_own_case_and_restarts(from_git):
