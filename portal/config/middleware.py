@@ -1,8 +1,12 @@
 from collections.abc import Callable
 
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, JsonResponse
+
+from portal.config import rate_limits
 
 View = Callable[[HttpRequest], HttpResponse]
+_ERCOT_PATHS = ("/api/public-reports", "/misapp/", "/misdownload/", "/ercotb2c.onmicrosoft.com/")
+_LIMITED_PATHS = ("/api/", *_ERCOT_PATHS)
 
 
 def never_cached(get_response: View) -> View:
@@ -14,3 +18,24 @@ def never_cached(get_response: View) -> View:
         return response
 
     return middleware
+
+
+def rate_limited(get_response: View) -> View:
+    """By path, so that it covers every route for scripts, and refuses before any database work."""
+
+    def middleware(request: HttpRequest) -> HttpResponse:
+        counts = request.path_info.startswith(_LIMITED_PATHS) and not getattr(request, "is_repeat", False)
+        if counts and (refusal := rate_limits.refusal(request)):
+            return too_many_requests(request, *refusal)
+        return get_response(request)
+
+    return middleware
+
+
+def too_many_requests(request: HttpRequest, reason: str, seconds: int) -> HttpResponse:
+    body = (
+        {"error_key": "throttled", "error_message": "Too Many Requests"}
+        if request.path_info.startswith(_ERCOT_PATHS)
+        else {"detail": f"{reason} Try again in {seconds} s."}
+    )
+    return JsonResponse(body, status=429, headers={"Retry-After": str(seconds)})
