@@ -25,3 +25,4 @@ if os.environ["DATABASE_URL"]:
     DATABASES["default"]["TEST"] = {"NAME": f"nodal_mis_test_{os.getpid()}"}
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 WHITENOISE_AUTOREFRESH = True  # Otherwise every test client lists every static file.
+MIS_RATE_PER_TOKEN = MIS_RATE_PER_ADDRESS = 0  # The clock stands still, so the minute would never end.

@@ -10,6 +10,7 @@ import django_stubs_ext
 import environ
 from django.core.exceptions import ImproperlyConfigured
 
+from portal.config.environment import whole_number
 from portal.config.home import SECRET_KEY_FILE, home
 from settlements.rulebook import RULEBOOKS
 
@@ -42,6 +43,7 @@ MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "portal.config.middleware.never_cached",
+    "portal.config.middleware.rate_limited",
     "csp.middleware.CSPMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
@@ -141,6 +143,10 @@ REST_FRAMEWORK = {
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
     "EXCEPTION_HANDLER": "portal.api.base.handle_exception",
 }
+MIS_RATE_PER_TOKEN = whole_number("MIS_RATE_PER_TOKEN", env.str("MIS_RATE_PER_TOKEN", ""), 12_000)
+MIS_RATE_PER_ADDRESS = whole_number("MIS_RATE_PER_ADDRESS", env.str("MIS_RATE_PER_ADDRESS", ""), 24_000)
+MIS_MOST_WAITING = whole_number("MIS_MOST_WAITING", env.str("MIS_MOST_WAITING", ""), 800)
+MIS_PROXY_COUNT = whole_number("MIS_PROXY_COUNT", env.str("MIS_PROXY_COUNT", ""), 0)
 REST_KNOX = {"AUTH_HEADER_PREFIX": "Bearer", "TOKEN_TTL": None}
 SPECTACULAR_SETTINGS = {
     "TITLE": "Nodal MIS",
