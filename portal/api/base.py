@@ -16,6 +16,7 @@ from portal.participants.owned import Owned, OwnedQuerySet
 from settlements.errors import InputError
 
 PAGING = ("limit", "cursor")
+FOREIGN_CURSOR = "That cursor is not one of yours. Start again without it."
 Record = TypeVar("Record", bound=Owned)
 
 
@@ -50,7 +51,7 @@ def at_cursor(records: OwnedQuerySet[Record], cursor: str) -> Record:
     try:
         return records.get(uid=uuid.UUID(cursor))
     except (ValueError, records.model.DoesNotExist):
-        raise InputError("That cursor is not one of yours. Start again without it.") from None
+        raise InputError(FOREIGN_CURSOR) from None
 
 
 def url_with(request: Request, **changes: str) -> str:

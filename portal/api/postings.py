@@ -1,4 +1,4 @@
-"""Postings, their bytes, and the feed."""
+"""Postings and their bytes."""
 
 import uuid
 
@@ -6,13 +6,12 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
-from rest_framework import serializers
 from rest_framework.decorators import api_view
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from portal.api.base import PAGING, at_cursor, attachment, newest_first, page_size, url_with
-from portal.api.schema import LIMIT, PAGING_PARAMETERS
+from portal.api.base import PAGING, attachment, newest_first
+from portal.api.schema import PAGING_PARAMETERS
 from portal.api.serializers import ERRORS, ErrorSerializer, PostingSerializer, list_of
 from portal.postings.formats import FORMATS
 from portal.postings.models import Posting, PostingQuerySet
@@ -20,8 +19,7 @@ from portal.postings.query import refuse_unknown
 from portal.postings.rows import posted_bytes
 from portal.reports import report_or_404
 
-_FEED_START = "start"
-_REPORT = OpenApiParameter("report", description="Only this report's.")
+REPORT = OpenApiParameter("report", description="Only this report's.")
 
 
 def _visible(request: Request) -> PostingQuerySet:
@@ -36,7 +34,7 @@ def _described(request: Request, postings: object, many: bool = True) -> object:
 
 @extend_schema(
     operation_id="postings_list",
-    parameters=[_REPORT, *PAGING_PARAMETERS],
+    parameters=[REPORT, *PAGING_PARAMETERS],
     responses={200: list_of("PostingList", PostingSerializer), **ERRORS},
 )
 @api_view()
@@ -60,23 +58,3 @@ def posting_download(request: Request, id: uuid.UUID) -> HttpResponse:
     posting = get_object_or_404(_visible(request), uid=id)
     name = f"{posting.report}-{posting.uid}.csv"
     return attachment(posted_bytes(posting), FORMATS["csv"].content_type, name, posting.simulated)
-
-
-@extend_schema(
-    parameters=[OpenApiParameter("after", description="The `cursor` of the last answer."), _REPORT, LIMIT],
-    responses={200: list_of("Feed", PostingSerializer, cursor=serializers.CharField()), **ERRORS},
-)
-@api_view()
-def feed(request: Request) -> Response:
-    """Every posting that you may see, oldest first. Keep the cursor, and you get each exactly once."""
-    refuse_unknown(request.query_params, ["after", "report", "limit"])
-    postings, cursor = _visible(request), request.query_params.get("after") or _FEED_START
-    if cursor != _FEED_START:
-        postings = postings.filter(
-            sequence__gt=at_cursor(Posting.objects.visible_to(request.user), cursor).sequence
-        )
-    size = page_size(request, default=100, most=1000)
-    found = list(postings.order_by("sequence")[: size + 1])
-    cursor = found[:size][-1].uid.hex if found else cursor
-    following = url_with(request, after=cursor) if len(found) > size else None
-    return Response({"results": _described(request, found[:size]), "next": following, "cursor": cursor})

@@ -1,0 +1,195 @@
+"""The feed over HTTP, on PostgreSQL: an empty poll beside a bare view, and how soon waiting clients hear.
+
+`python -m benchmarks.polling` needs TEST_DATABASE_URL, and counts requests in TEST_REDIS_URL if that is set.
+"""
+
+import asyncio
+import json
+import os
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from urllib.parse import urlsplit
+
+import django
+import psycopg
+from django.core.management import call_command
+
+from benchmarks.timing import TIME, Benchmark
+from portal.config.home import prepare_home
+from settlements.clock import SCED_INTERVAL
+
+QSES, RUNS, CLIENTS, REQUESTS, ROUNDS = 200, 288, 4, 400, 9
+PUBLIC = ("lmps", "bus-lmps", "system-lambda", "shadow-prices", "zone-load", "shift-factors")
+
+
+class Client:
+    """So little work of its own that the server sets the rate."""
+
+    def __init__(self, port: int, token: str = "") -> None:
+        self.port, self.login = port, f"Authorization: Bearer {token}\r\n" if token else ""
+
+    async def get(self, url: str, times: int = 1) -> bytes:
+        reader, writer = await asyncio.open_connection("127.0.0.1", self.port)
+        for _ in range(times):
+            writer.write(f"GET {url} HTTP/1.1\r\nHost: 127.0.0.1\r\n{self.login}\r\n".encode())
+            head = (await reader.readuntil(b"\r\n\r\n")).lower()
+            body = await reader.readexactly(int(head.split(b"content-length:")[1].split()[0]))
+            assert head.startswith(b"http/1.1 200"), (head, body)
+        writer.close()
+        return body
+
+    async def seconds_each(self, url: str) -> float:
+        began = time.perf_counter()
+        await asyncio.gather(*(self.get(url, REQUESTS // CLIENTS) for _ in range(CLIENTS)))
+        return (time.perf_counter() - began) / REQUESTS
+
+
+@contextmanager
+def _installation(server: str) -> Iterator[None]:
+    name = f"nodal_mis_bench_{uuid.uuid4().hex}"
+    with psycopg.connect(server, autocommit=True) as postgres, tempfile.TemporaryDirectory() as home:
+        postgres.execute(f"CREATE DATABASE {name}")
+        try:
+            os.environ.update(
+                MIS_HOME=home,
+                DATABASE_URL=urlsplit(server)._replace(path=name).geturl(),
+                REDIS_URL=os.environ.get("TEST_REDIS_URL", ""),
+                MIS_RATE_PER_TOKEN="1000000",  # Counted, but never refused.
+                MIS_RATE_PER_ADDRESS="1000000",
+            )
+            prepare_home()
+            django.setup()
+            call_command("migrate", verbosity=0)
+            yield
+        finally:
+            postgres.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@contextmanager
+def _web_server() -> Iterator[int]:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    options = f"--interface asginl --port {port} --no-ws --log-level error --workers-kill-timeout 2"
+    command = [sys.executable, "-m", "granian", *options.split(), "benchmarks.polled_server:application"]
+    with subprocess.Popen(command) as process:
+        try:
+            while process.poll() is None:
+                with suppress(OSError):
+                    asyncio.run(Client(port).get("/bare/"))
+                    break
+                time.sleep(0.2)
+            yield port
+        finally:
+            process.terminate()
+
+
+def _register() -> list[str]:
+    """A token for each QSE."""
+    from knox.models import AuthToken
+
+    from portal.models import Participant, User
+
+    qses = Participant.objects.bulk_create(Participant(code=f"Q{n}", is_qse=True) for n in range(QSES))
+    users = User.objects.bulk_create(User(username=q.code, role="viewer", participant=q) for q in qses)
+    return [AuthToken.objects.create(user, expiry=None)[1] for user in users]
+
+
+def _post(number: int) -> None:
+    """The records of one SCED run. A poll opens no file, so there are none."""
+    from django.db import transaction
+
+    from portal.models import Participant, Posting, Run
+    from portal.postings.publish import lock_feed
+
+    start = TIME + number * SCED_INTERVAL
+    about = {
+        "topic": "real-time",
+        "simulated": False,
+        "period_start": start,
+        "period_end": start + SCED_INTERVAL,
+    }
+    run = Run.objects.create(kind="sced", key=str(number), rules={"rulebook": "current"}, **about)
+    about |= {
+        "run": run,
+        "posted_at": start,
+        "provenance": "computed",
+        "supplied": True,
+        "notes": [],
+        "sha256": "0" * 64,
+    }
+    about |= {"row_count": 1, "first_row": 0, "csv_version": 1}
+    postings = [Posting(report=slug, area="public", **about) for slug in PUBLIC]
+    postings += [
+        Posting(report="base-points", area="certified", owner=q, **about) for q in Participant.objects.all()
+    ]
+    with transaction.atomic():
+        head = lock_feed()
+        for posting in postings:
+            posting.sequence = head.sequence = head.sequence + 1
+        head.save()
+        Posting.objects.bulk_create(postings)
+
+
+async def _caught_up(client: Client) -> str:
+    [latest] = json.loads(await client.get("/api/v1/postings/?limit=1"))["results"]
+    return f"/api/v1/feed/?after={uuid.UUID(latest['id']).hex}"
+
+
+async def _empty_poll(client: Client, who: str) -> Benchmark:
+    url = await _caught_up(client)
+    assert json.loads(await client.get(url))["results"] == []
+    rounds = [(await client.seconds_each(url), await client.seconds_each("/bare/")) for _ in range(ROUNDS)]
+    polls, bare = (1000 * min(each) for each in zip(*rounds, strict=True))
+    return Benchmark(f"1,000 polls with nothing new, {who}", polls, "A bare view", bare, target=3)
+
+
+async def _delays(clients: list[Client], number: int) -> list[float]:
+    """From the commit of a Run's postings until each waiting client has them."""
+
+    async def hear(client: Client, url: str) -> float:
+        body = await client.get(f"{url}&wait=50")
+        heard = time.perf_counter()
+        assert len(json.loads(body)["results"]) == len(PUBLIC) + bool(client.login)
+        return heard
+
+    urls = {client: await _caught_up(client) for client in set(clients)}
+    waiting = [asyncio.create_task(hear(client, urls[client])) for client in clients]
+    await asyncio.sleep(5)
+    await asyncio.to_thread(_post, number)
+    posted = time.perf_counter()
+    return [heard - posted for heard in await asyncio.gather(*waiting)]
+
+
+def main() -> None:
+    if not (server := os.environ.get("TEST_DATABASE_URL")):
+        sys.exit("It needs PostgreSQL: set TEST_DATABASE_URL.")
+    with _installation(server), _web_server() as port:
+        from django.db import connection
+
+        qses, anyone = [Client(port, token) for token in _register()], Client(port)
+        for number in range(RUNS):
+            _post(number)
+        connection.cursor().execute("ANALYZE")
+        for client, who in ((anyone, "anonymous"), (qses[0], "with a token")):
+            each = asyncio.run(_empty_poll(client, who))
+            share = each.baseline_seconds / each.seconds
+            verdict = "met" if each.target and share >= 1 / each.target else "MISSED"
+            print(
+                f"{each.workload}: {each.seconds:.2f} s, {share:.2f} of a bare view's rate (1/3: {verdict})"
+            )
+        crowds = {"1 QSE": qses[:1], f"{QSES} QSEs": qses, "500 anonymous clients": [anyone] * 500}
+        for number, (who, clients) in enumerate(crowds.items(), RUNS):
+            delays = asyncio.run(_delays(clients, number))
+            middle, last = statistics.median(delays), max(delays)
+            print(f"{who} waiting: half have heard after {middle:.2f} s, and all after {last:.2f} s")
+
+
+if __name__ == "__main__":
+    main()
