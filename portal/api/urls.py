@@ -1,7 +1,7 @@
 from django.urls import path, re_path
 from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
 
-from portal.api import auctions, explanations, feed, inputs, postings, reports
+from portal.api import auctions, explanations, feed, inputs, postings, reports, status
 from portal.postings.formats import FORMATS
 
 urlpatterns = [
@@ -17,6 +17,7 @@ urlpatterns = [
     path("postings/<uuid:id>/", postings.posting_detail, name="api-posting"),
     path("postings/<uuid:id>/download/", postings.posting_download, name="api-posting-download"),
     path("feed/", feed.feed, name="api-feed"),
+    path("status/", status.status, name="api-status"),
     path("inputs/", inputs.input_list, name="api-inputs"),
     path("inputs/<uuid:id>/", inputs.input_detail, name="api-input"),
     path("runs/<uuid:id>/", inputs.run_detail, name="api-run"),

@@ -102,7 +102,7 @@ TEMPLATES = [
                 "django.contrib.messages.context_processors.messages",
                 "portal.web.alerts.failed_intervals",
             ],
-            "builtins": ["portal.web.filters"],
+            "builtins": ["portal.web.filters", "portal.web.snippets"],
         },
     }
 ]
@@ -155,7 +155,7 @@ SPECTACULAR_SETTINGS = {
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
     "SERVE_INCLUDE_SCHEMA": False,
     "COMPONENT_SPLIT_REQUEST": True,
-    "POSTPROCESSING_HOOKS": ["portal.api.schema.describe_each_report"],
+    "POSTPROCESSING_HOOKS": ["portal.api.schema.describe_each_report", "portal.api.refusals.describe"],
 }
 
 REDIS_URL: str = env.str("REDIS_URL", "")

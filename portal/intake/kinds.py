@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from portal.intake import auction_results, auctions, performance, portfolios, real_time
+from portal.intake import auction_results, auctions, notices, performance, portfolios, real_time
 from portal.intake.submission import Checked, Submission
 from portal.participants.access import Topic
 from settlements.dispatch.inputs.catalog import TABLES
@@ -103,4 +103,5 @@ KINDS = {
     "gredp-decision": Kind(
         "The reliability monitor's decision on a request", Topic.PERFORMANCE, performance.check_decision
     ),
+    notices.KIND: Kind("A notice from the operator to everyone", Topic.REAL_TIME, notices.check_notice),
 }

@@ -8,6 +8,7 @@ from contextlib import suppress
 from django.db import InterfaceError, OperationalError, transaction
 
 from portal.config.storage import store
+from portal.jobs import notices as operator_notices
 from portal.jobs.crr import clearing, disclosing, monthly
 from portal.jobs.crr import follow_ups as crr
 from portal.jobs.job import Job
@@ -37,6 +38,7 @@ JOBS = {
         monthly,
         scoring,
         notices,
+        operator_notices,
     )
     for job in vars(module).values()
     if isinstance(job, Job)

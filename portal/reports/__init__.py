@@ -3,11 +3,13 @@
 from django.http import Http404
 
 from portal.participants.access import Access, Reader
-from portal.reports import crr, crr_clearing, performance, real_time
+from portal.reports import crr, crr_clearing, notices, performance, real_time
 from portal.reports.declaration import Report
 
 CATALOG: dict[str, Report] = {
-    report.slug: report for family in (real_time, crr, crr_clearing, performance) for report in family.REPORTS
+    report.slug: report
+    for family in (real_time, crr, crr_clearing, performance, notices)
+    for report in family.REPORTS
 }
 
 

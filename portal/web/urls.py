@@ -12,6 +12,7 @@ from portal.web import (
     postings,
     projections,
     reports,
+    status,
 )
 
 urlpatterns = [
@@ -20,6 +21,7 @@ urlpatterns = [
     path("reports/<slug:slug>/", reports.report_page, name="report"),
     path("reports/<slug:slug>/postings/", postings.posting_list, name="report-postings"),
     path("postings/<uuid:id>/", postings.posting_page, name="posting"),
+    path("status/", status.status_page, name="status"),
     path("explain/lmp/", explanations.explanation_page, name="explanation"),
     path("projections/", projections.projections_page, name="projections"),
     path("offers/", offers.offers_page, name="offers"),

@@ -95,6 +95,7 @@ def open_full_market(clock):
     open_auction_and_gredp()
     submit("gredp", failed_alert(NOON - HOUR))
     hold_auctions()
+    submit("notice", [source("notice.csv", "title,text", "Maintenance,The portal is down on Sunday.")])
 
 
 def hold_auctions():

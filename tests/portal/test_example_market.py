@@ -40,7 +40,11 @@ def test_its_inputs_feed_every_real_time_report(db, clock, monkeypatch):
     feed.feed_missed_intervals(example)
     work()
     filled = set(Posting.objects.filter(row_count__gt=0).values_list("report", flat=True))
-    expected = {slug for slug, each in CATALOG.items() if each.topic == "real-time" and each.job != "import"}
+    expected = {
+        slug
+        for slug, each in CATALOG.items()
+        if each.topic == "real-time" and each.job not in ("import", "notice")
+    }
     assert expected - filled == set()
     assert not Run.objects.exclude(status="succeeded")
 

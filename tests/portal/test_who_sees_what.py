@@ -31,7 +31,7 @@ PUBLIC = set(
     load-forecasts weather-zone-forecasts resource-outage-capacity load-distribution-factors weather-zone-load
     electrical-buses crr-auction-results crr-outstanding crr-account-holders crr-binding-constraints
     crr-bids-and-offers crr-bid-strip-prices crr-point-prices crr-holder-awards crr-revenue day-ahead-prices
-    gredp-criteria
+    gredp-criteria operator-notices
     """.split()  # noqa: SIM905
 )
 SECURE = {
@@ -94,6 +94,7 @@ PLAIN_ROUTES = {
     *("crr-auctions", "api-crr-auctions", "bid-explanation", "api-bid-explanation"),
     *("crr-paths", "crr-constraints", "crr-positions", "crr-portfolio"),
     *("api-reports", "api-postings", "api-feed", "api-inputs", "api-schema", "api-docs"),
+    *("status", "api-status"),
 }
 AUCTION_ROUTES = {"crr-auction", "crr-invoice", "api-crr-auction", "api-crr-zip"}
 # Their own tests cover these.
@@ -174,7 +175,7 @@ def test_every_report_shows_exactly_its_readers_rows(full_market, who):
     reports, owners = SEES[who]
     browser, script = clients(who)
     assert {each["slug"] for each in script.get(reverse("api-reports")).json()["results"]} == reports
-    for listing in ("home", "catalog", "api-schema"):
+    for listing in ("home", "catalog", "status", "api-schema"):
         text = get(browser, script, reverse(listing)).content.decode()
         assert {slug for slug in CATALOG if f"/reports/{slug}/" in text} == reports, listing
 
@@ -279,6 +280,8 @@ def test_only_staff_reach_the_admin(market, who):
         reverse("admin:index"),
         reverse("admin:portal_input_add"),
         reverse("admin:portal_input_correct_price"),
+        reverse("admin:portal_input_notice"),
+        reverse("admin:portal_run_backfill"),
     ]
     urls.append(reverse("admin:portal_input_file", args=[Input.objects.first().pk, 0]))
     for model in admin.site._registry:

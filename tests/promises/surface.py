@@ -13,6 +13,7 @@ from pathlib import Path
 
 import django
 
+from portal.pull import command as pull
 from settlements import cli
 from settlements.crr import result_files
 from settlements.dispatch.inputs.catalog import TABLES
@@ -73,6 +74,7 @@ def _commands():
     from django.core.management import load_command_class
 
     parsers = {name: load_command_class("portal", name).create_parser("nodal-mis", name) for name in COMMANDS}
+    parsers["pull"] = pull.build_parser()
     [calc] = [each for each in cli.build_parser()._actions if isinstance(each, argparse._SubParsersAction)]
     for name, parser in (parsers | {f"calc {name}": parser for name, parser in calc.choices.items()}).items():
         for action in parser._actions:

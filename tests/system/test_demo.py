@@ -12,7 +12,7 @@ from tests.samples import save, three_bus
 from tests.system.processes import eventually
 
 pytestmark = pytest.mark.slow
-SIMULATED = [slug for slug, report in CATALOG.items() if report.job != "import"]
+SIMULATED = [slug for slug, report in CATALOG.items() if report.job not in ("import", "notice")]
 
 
 def test_it_opens_with_six_hours_an_auction_and_a_month(demo):
