@@ -11,6 +11,7 @@ usage: nodal-mis COMMAND [--help]
   submit    give the portal an input, and queue the Runs that it calls for
   adduser   create a login and an API token
   calc      calculate on files, with no database: sced, crr-disclose, gredp
+  pull      mirror a portal's postings into a folder, with no database
 
 Django's own commands work too; `nodal-mis help` lists them."""
 
@@ -26,6 +27,10 @@ def main() -> int:
         from settlements import cli
 
         return cli.main(arguments[1:])
+    if arguments[0] == "pull":
+        from portal.pull import command
+
+        return command.main(arguments[1:])
 
     from django.core.exceptions import ImproperlyConfigured
     from django.core.management import execute_from_command_line
