@@ -1,4 +1,4 @@
-"""The admin of Inputs and Runs, where staff upload and rerun."""
+"""The admin of Inputs and Runs, where staff upload, rerun, backfill and write notices."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,19 +6,27 @@ from typing import Any
 import polars as pl
 from django import forms
 from django.contrib import admin
+from django.contrib.admin.widgets import AdminTextareaWidget, AdminTextInputWidget
 from django.db.models import QuerySet
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html, format_html_join
 
+from portal.intake import notices
 from portal.intake.downloads import received_file
 from portal.intake.kinds import KINDS
 from portal.intake.models import Input
 from portal.intake.submission import Submission
+from portal.jobs.backfill import Backfill, backfill
+from portal.jobs.execute import execute
 from portal.jobs.requests import LONGEST_REASON, rerun, submit
+from portal.participants.access import Reader
 from portal.participants.models import User
 from portal.participants.owned_admin import OwnedAdmin, links_to
+from portal.postings.query import SERIES, RowQuery
+from portal.postings.status import window_of
+from portal.reports import CATALOG
 from portal.runs.models import Run
 from settlements.errors import InputError
 from settlements.formats.sources import Source
@@ -74,6 +82,37 @@ class PriceCorrectionForm(RerunForm):
         return Submission("price-correction", files, user, reason=self.cleaned_data["reason"])
 
 
+class NoticeForm(forms.Form):
+    category = forms.ChoiceField(choices=[(each, each.capitalize()) for each in notices.CATEGORIES])
+    title = forms.CharField(max_length=notices.LONGEST_TITLE, widget=AdminTextInputWidget)
+    text = forms.CharField(
+        max_length=notices.LONGEST_TEXT,
+        widget=AdminTextareaWidget,
+        help_text="It is Public, and cannot be changed or withdrawn. Keep Certified facts out of it.",
+    )
+    until = forms.CharField(
+        required=False, help_text="When it lapses, as 2026-01-31 14:00 in Central time. Otherwise in a week."
+    )
+
+    def submission(self, user: User) -> Submission:
+        row = pl.DataFrame([self.cleaned_data])
+        return Submission(notices.KIND, [Source("form.csv", row.write_csv().encode())], user)
+
+
+class BackfillForm(forms.Form):
+    report = forms.ChoiceField(choices=[(slug, report.title) for slug, report in CATALOG.items()])
+    series = forms.ChoiceField(choices=[(each, each) for each in SERIES])
+    start = forms.CharField(label="From", help_text="A date or time, in Central time. Only gaps are run.")
+    end = forms.CharField(label="To", help_text="A time, not included; or a date, included.")
+    reason = forms.CharField(max_length=LONGEST_REASON, initial="A gap was filled.", help_text=_REASON_HELP)
+
+    def carry_out(self, user: Reader) -> Backfill:
+        given, params = self.cleaned_data, QueryDict(mutable=True)
+        params.update({"from": given["start"], "to": given["end"], "series": given["series"]})
+        query = RowQuery.parse(CATALOG[given["report"]], user, params)
+        return backfill(query, window_of(query), given["reason"])
+
+
 def _form_page(model_admin: admin.ModelAdmin[Any], request: HttpRequest, **context: Any) -> HttpResponse:
     return render(request, "admin/portal/form.html", model_admin.admin_site.each_context(request) | context)
 
@@ -101,6 +140,20 @@ class InputAdmin(OwnedAdmin[Input]):
         form = PriceCorrectionForm(request.POST or None, initial=request.GET.dict())
         return self._submit(request, form, form.submission, "Correct an LMP")
 
+    def write_notice(self, request: HttpRequest) -> HttpResponse:
+        assert isinstance(request.user, User)
+        form = NoticeForm(request.POST or None)
+        if form.is_valid():
+            try:
+                receipt = submit(form.submission(request.user))
+            except InputError as error:
+                form.add_error(None, [f"{fault.column}: {fault.cause}" for fault in error.faults])
+            else:
+                for run in receipt.runs:
+                    execute(run.pk)  # Here and now: the notice may be that the workers are down.
+                return redirect("status")
+        return _form_page(self, request, title="Write a notice", form=form, button="Post")
+
     def _submit(
         self, request: HttpRequest, form: forms.Form, submission: Callable[[User], Submission], title: str
     ) -> HttpResponse:
@@ -121,6 +174,7 @@ class InputAdmin(OwnedAdmin[Input]):
         return [
             path("<int:pk>/files/<int:number>/", guarded(self.download), name="portal_input_file"),
             path("correct-price/", guarded(self.correct_price), name="portal_input_correct_price"),
+            path("notice/", guarded(self.write_notice), name="portal_input_notice"),
             *super().get_urls(),
         ]
 
@@ -159,6 +213,22 @@ class RunAdmin(OwnedAdmin[Run]):
         queued = {new.pk for run in runs for new in rerun(run, form.cleaned_data["reason"])}
         self.message_user(request, f"Runs queued: {len(queued)}.")
         return None
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(self.backfill)
+        return [path("backfill/", view, name="portal_run_backfill"), *super().get_urls()]
+
+    def backfill(self, request: HttpRequest) -> HttpResponse:
+        form = BackfillForm(request.POST or None, initial=request.GET.dict())
+        if form.is_valid():
+            try:
+                done = form.carry_out(request.user)
+            except InputError as error:
+                form.add_error(None, str(error))
+            else:
+                self.message_user(request, " ".join([f"Runs queued: {len(done.runs):,}.", *done.left_out]))
+                return redirect("admin:portal_run_changelist")
+        return _form_page(self, request, title="Backfill a gap", form=form, button="Backfill")
 
     def inputs_used(self, run: Run) -> str:
         return links_to(run.inputs.order_by("id"))

@@ -12,6 +12,7 @@ from portal.intake.models import Input
 from portal.intake.submission import Submission
 from portal.jobs.crr import clearing, disclosing, monthly
 from portal.jobs.execute import JOBS
+from portal.jobs.notices import after_notice
 from portal.jobs.performance import schedule as gredp
 from portal.jobs.performance.scoring import DAILY
 from portal.jobs.real_time import corrections, imports, schedule
@@ -32,6 +33,7 @@ _RUNS_AFTER: dict[str, Callable[[Input, str], list[Run]]] = {
     "gredp": gredp.after_delivery,
     "gredp-request": gredp.after_request,
     "gredp-decision": gredp.after_decision,
+    "notice": after_notice,
 }
 
 

@@ -1,0 +1,43 @@
+"""The check of an operator's notice."""
+
+import uuid
+
+import polars as pl
+from django.utils import timezone
+
+from portal.intake.submission import Checked, Submission
+from settlements.clock import DAY, INSTANT, Period
+from settlements.formats.layout import Field, Layout
+from settlements.formats.sources import Source
+from settlements.formats.table import PLACE, read_table, refuse_rows
+
+KIND = "notice"
+CATEGORIES = ("general", "outage", "delay", "correction")
+LONGEST_TITLE, LONGEST_TEXT = 120, 4000
+SHOWN_FOR = 7 * DAY
+NOTICE = Layout(
+    "a notice",
+    (
+        Field("title"),
+        Field("text"),
+        Field("category", optional=True, choices=CATEGORIES),
+        Field("until", "time", optional=True),
+    ),
+)
+
+
+def check_notice(_: Submission, sources: list[Source]) -> Checked:
+    rows, now = read_table(sources, NOTICE), timezone.now().replace(microsecond=0)
+    if rows.is_empty():
+        raise sources[0].error("the table has no rows")
+    refuse_rows(rows.slice(1, 1), None, "submit one notice at a time")
+    for name, most in (("title", LONGEST_TITLE), ("text", LONGEST_TEXT)):
+        refuse_rows(rows.filter(pl.col(name).str.len_chars() > most), name, f"it is over {most:,} characters")
+    refuse_rows(rows.filter(pl.col("until") <= now), "until", "it has passed")
+    rows = rows.drop(PLACE).with_columns(
+        pl.col("category").fill_null(CATEGORIES[0]),
+        pl.col("until").fill_null(now + SHOWN_FOR),
+        issued=pl.lit(now, INSTANT),
+    )
+    # With a subject of its own, it corrects no earlier notice.
+    return Checked(Period(now, rows["until"][0]), subject=uuid.uuid4().hex, tables={"rows": rows})

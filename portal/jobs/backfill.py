@@ -1,0 +1,118 @@
+"""Asks for the Runs that would fill a report's gaps. Periods that have a result are left alone."""
+
+import uuid
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from django.db import transaction
+from django.utils import timezone
+
+from portal.config.celery import BATCH, CATCH_UP
+from portal.intake.networks import first_network
+from portal.jobs.execute import JOBS
+from portal.jobs.real_time import periodic
+from portal.jobs.real_time.corrections import CORRECT
+from portal.jobs.real_time.failures import CARRY
+from portal.jobs.real_time.sced import LOOK_AHEAD, SCED
+from portal.jobs.real_time.schedule import request_sced
+from portal.jobs.requests import rerun
+from portal.participants.access import Topic
+from portal.postings.publish import lock_feed
+from portal.postings.query import RowQuery
+from portal.postings.status import GAP_STATES, failed_runs, schedule_of
+from portal.reports.declaration import Every
+from portal.runs.models import UNFINISHED, Run, RunQuerySet, Status
+from settlements.clock import HOUR, SCED_INTERVAL, Period, central_iso, operating_day
+
+_UNDER_WAY = "Some periods wait for Runs that are already queued. If those do not move, check the workers."
+_SELF_FEEDING = "The example market fills its own missing intervals."
+_BY_HAND = "Some intervals have a price that staff set. Use “Run again” if SCED is to replace it."
+_NO_SUBJECT = "Some periods have had no Run that could be repeated. Submit their input."
+
+
+@dataclass
+class Backfill:
+    simulated: bool
+    reason: str
+    trigger: str = field(default_factory=lambda: f"backfill-{uuid.uuid4()}")
+    runs: set[Run] = field(default_factory=set)
+    left_out: set[str] = field(default_factory=set)
+    """Why some gaps got no Run."""
+
+
+def backfill(query: RowQuery, window: Period, reason: str) -> Backfill:
+    report, work = query.report, Backfill(query.simulated, reason)
+    if not isinstance(report.due, Every):
+        work.runs.update(new for run in failed_runs(query, window) for new in rerun(run, reason))
+        return work
+    for period, result in schedule_of(report.job, report.due, query.simulated, window).results.items():
+        if result in GAP_STATES:
+            with transaction.atomic():
+                lock_feed()  # No Run finishes meanwhile. It is taken for each period, so that prices go on.
+                _fill(work, report.job, period)
+    return work
+
+
+def _fill(work: Backfill, kind: str, period: Period) -> None:
+    """A period is never computed from part of its intervals: those come first, and set off the rest."""
+    runs, job = Run.objects.filter(simulated=work.simulated, owner=None), JOBS[kind]
+    own = runs.filter(kind=kind).starting_in(period)
+    if own.filter(status=Status.SUCCEEDED).exists():
+        return
+    waiting = own.filter(status__in=UNFINISHED)
+    if job in (SCED, LOOK_AHEAD) and _is_priced_by_hand(runs.starting_in(period)):
+        work.left_out.add(_BY_HAND)
+        return
+    if job.topic == Topic.REAL_TIME:
+        read = Period(period.start - HOUR * (job == periodic.PROJECTION_ERRORS), period.end)
+        if _request_intervals(work, read, failed_too=job in (SCED, LOOK_AHEAD)):
+            return
+        before = [each.kind for each in (SCED, CARRY, CORRECT, LOOK_AHEAD)]
+        waiting |= runs.filter(kind__in=before, status__in=UNFINISHED).starting_in(read)
+    if waiting.exists():
+        work.left_out.add(_UNDER_WAY)
+    elif subject := _subject(runs.filter(kind=kind).latest("id"), period):
+        queue = CATCH_UP if job.topic == Topic.REAL_TIME else BATCH
+        work.runs.add(
+            job.request(
+                subject,
+                period,
+                simulated=work.simulated,
+                trigger=work.trigger,
+                reason=work.reason,
+                queue=queue,
+            )
+        )
+    elif failed := own.last():
+        work.runs.update(rerun(failed, work.reason))
+    else:
+        work.left_out.add(_NO_SUBJECT)
+
+
+def _is_priced_by_hand(runs: RunQuerySet) -> bool:
+    succeeded = set(runs.filter(status=Status.SUCCEEDED).values_list("kind", flat=True))
+    return CORRECT.kind in succeeded and SCED.kind not in succeeded
+
+
+def _request_intervals(work: Backfill, period: Period, failed_too: bool) -> bool:
+    """Whether any of the period's intervals still needs SCED. Where it failed, prices were carried on."""
+    first = first_network(work.simulated)
+    runs = Run.objects.filter(kind=SCED.kind, simulated=work.simulated).starting_in(period)
+    asked: set[datetime] = set(runs.values_list("period_start", flat=True))
+    settled = runs.filter(status__in=[Status.SUCCEEDED, *UNFINISHED]).values_list("period_start", flat=True)
+    begun = Period(max(period.start, first.period_start), min(period.end, timezone.now())) if first else None
+    needed = set(begun.steps(SCED_INTERVAL) if begun else ()) - (set(settled) if failed_too else asked)
+    for time in sorted(needed):
+        if work.simulated and time not in asked:
+            work.left_out.add(_SELF_FEEDING)  # It has yet to supply the load.
+        else:
+            work.runs.add(request_sced(time, work.simulated, work.trigger, work.reason))
+    return bool(needed)
+
+
+def _subject(like: Run, period: Period) -> str | None:
+    """A job names its periods by their time or by their day. Its other Runs show which."""
+    for name in (central_iso, lambda start: str(operating_day(start))):
+        if name(like.period_start) == like.subject:
+            return name(period.start)
+    return None
