@@ -8,6 +8,7 @@ from contextlib import suppress
 from django.db import InterfaceError, OperationalError, transaction
 
 from portal.config.storage import store
+from portal.jobs import compaction
 from portal.jobs import notices as operator_notices
 from portal.jobs.crr import clearing, disclosing, monthly
 from portal.jobs.crr import follow_ups as crr
@@ -39,6 +40,7 @@ JOBS = {
         scoring,
         notices,
         operator_notices,
+        compaction,
     )
     for job in vars(module).values()
     if isinstance(job, Job)
