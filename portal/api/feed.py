@@ -16,8 +16,8 @@ from portal.api.schema import LIMIT
 from portal.api.serializers import ERRORS, PostingSerializer, list_of
 from portal.participants.access import Access, Reader
 from portal.postings.models import Posting, PostingQuerySet
-from portal.postings.query import refuse_unknown
-from portal.reports import report_or_404
+from portal.postings.query import postings_of, refuse_unknown
+from portal.reports import CATALOG, report_or_404
 from settlements.clock import central_iso
 from settlements.errors import InputError
 
@@ -47,8 +47,9 @@ class Interest:
         return Access.of(self.user), self.report, self.after
 
     def postings(self) -> PostingQuerySet:
-        later = Posting.objects.visible_to(self.user).filter(sequence__gt=self.after)
-        return later.filter(report=self.report) if self.report else later
+        if self.report:
+            return postings_of(CATALOG[self.report], self.user).filter(sequence__gt=self.after)
+        return Posting.objects.visible_to(self.user).filter(sequence__gt=self.after)
 
     def has_news(self) -> bool:
         return self.postings().exists()

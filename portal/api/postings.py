@@ -16,7 +16,7 @@ from portal.api.schema import CONDITIONAL, NOT_MODIFIED, PAGING_PARAMETERS
 from portal.api.serializers import ERRORS, ErrorSerializer, PostingSerializer, list_of
 from portal.postings.formats import FORMATS
 from portal.postings.models import Posting, PostingQuerySet
-from portal.postings.query import refuse_unknown
+from portal.postings.query import postings_of, refuse_unknown
 from portal.postings.rows import posted_bytes
 from portal.reports import report_or_404
 
@@ -24,9 +24,9 @@ REPORT = OpenApiParameter("report", description="Only this report's.")
 
 
 def _visible(request: Request) -> PostingQuerySet:
-    postings = Posting.objects.visible_to(request.user).select_related("owner", "run", "replaces")
-    slug = request.query_params.get("report")
-    return postings.filter(report=report_or_404(request.user, slug).slug) if slug else postings
+    user, slug = request.user, request.query_params.get("report")
+    postings = postings_of(report_or_404(user, slug), user) if slug else Posting.objects.visible_to(user)
+    return postings.select_related("owner", "run", "replaces")
 
 
 def _described(request: Request, postings: object, many: bool = True) -> object:

@@ -32,6 +32,23 @@ def rate_limited(get_response: View) -> View:
     return middleware
 
 
+def json_errors(get_response: View) -> View:
+    """A script gets JSON even where no route matches, as for an id that is no UUID."""
+
+    def middleware(request: HttpRequest) -> HttpResponse:
+        if not request.path_info.startswith("/api/v1/"):
+            return get_response(request)
+        if "\0" in request.path_info or "%00" in request.META.get("QUERY_STRING", ""):
+            return JsonResponse({"detail": "The URL has a NUL character."}, status=400)  # PostgreSQL takes none.
+        response = get_response(request)
+        if response.status_code in (400, 404) and response["Content-Type"].startswith("text/html"):
+            detail = "Not found." if response.status_code == 404 else "The request cannot be read."
+            return JsonResponse({"detail": detail}, status=response.status_code)
+        return response
+
+    return middleware
+
+
 def too_many_requests(request: HttpRequest, reason: str, seconds: int) -> HttpResponse:
     body = (
         {"error_key": "throttled", "error_message": "Too Many Requests"}

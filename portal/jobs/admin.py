@@ -88,14 +88,14 @@ class NoticeForm(forms.Form):
     text = forms.CharField(
         max_length=notices.LONGEST_TEXT,
         widget=AdminTextareaWidget,
-        help_text="It is Public, and cannot be changed or withdrawn. Keep Certified facts out of it.",
+        help_text="One paragraph. It is Public and final, so keep Certified facts out of it.",
     )
     until = forms.CharField(
         required=False, help_text="When it lapses, as 2026-01-31 14:00 in Central time. Otherwise in a week."
     )
 
     def submission(self, user: User) -> Submission:
-        row = pl.DataFrame([self.cleaned_data])
+        row = pl.DataFrame({name: [" ".join(text.split())] for name, text in self.cleaned_data.items()})
         return Submission(notices.KIND, [Source("form.csv", row.write_csv().encode())], user)
 
 

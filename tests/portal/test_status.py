@@ -172,7 +172,7 @@ def test_a_notice_is_posted_at_once_with_no_worker_and_lapses(db, client, clock)
         clock.shift(1)
     first, second = client.get("/api/v1/feed/").json()["results"]
     assert (second["report"], second["area"], second["replaces"]) == ("operator-notices", "public", None)
-    assert first["notes"][0].splitlines() == ['First: Prices are "late",', "and <b>more</b>."]
+    assert first["notes"] == ['First: Prices are "late", and <b>more</b>.']
     notices = client.get("/api/v1/status/").json()["notices"]
     assert [(each["title"], each["until"]) for each in notices] == [
         (title, "2026-01-15T14:00:00-06:00") for title in ("Second", "First")
