@@ -65,7 +65,9 @@ class NothingNew(Response):
     parameters=[
         OpenApiParameter("after", description="The `cursor` of the last answer."),
         OpenApiParameter(
-            "wait", float, description=f"Seconds to wait if there is nothing new, up to {LONGEST_WAIT}."
+            "wait",
+            {"type": "number", "minimum": 0},
+            description=f"Seconds to wait if there is nothing new, up to {LONGEST_WAIT}.",
         ),
         REPORT,
         LIMIT,

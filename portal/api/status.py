@@ -61,7 +61,10 @@ class StatusSerializer(serializers.Serializer[Any]):
 
 
 @extend_schema(
-    parameters=[OpenApiParameter(name, description=meaning) for name, meaning in FILTERS.items()],
+    parameters=[
+        OpenApiParameter(name, description=meaning, enum=SERIES if name == "series" else None)
+        for name, meaning in FILTERS.items()
+    ],
     responses={200: StatusSerializer, **ERRORS},
 )
 @api_view()

@@ -25,7 +25,7 @@ from portal.config.middleware import too_many_requests
 from portal.postings.models import FeedHead
 
 Scope = dict[str, Any]
-Receive = Callable[[], Awaitable[Mapping[str, Any]]]
+Receive = Callable[[], Awaitable[Any]]
 Send = Callable[[Mapping[str, Any]], Awaitable[None]]
 T = TypeVar("T")
 
@@ -102,7 +102,7 @@ class LongPolling:
         self.watcher = Watcher()
         self.repeats: dict[Hashable, asyncio.Task[HttpResponseBase]] = {}
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+    async def __call__(self, scope: Any, receive: Receive, send: Send) -> None:
         path = scope.get("path", "").removeprefix(get_script_prefix(scope).rstrip("/"))
         if (scope.get("method"), path) != ("GET", self.path) or not scope["query_string"].isascii():
             await self.django(scope, receive, send)

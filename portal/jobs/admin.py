@@ -102,8 +102,14 @@ class NoticeForm(forms.Form):
 class BackfillForm(forms.Form):
     report = forms.ChoiceField(choices=[(slug, report.title) for slug, report in CATALOG.items()])
     series = forms.ChoiceField(choices=[(each, each) for each in SERIES])
-    start = forms.CharField(label="From", help_text="A date or time, in Central time. Only gaps are run.")
-    end = forms.CharField(label="To", help_text="A time, not included; or a date, included.")
+    start = forms.CharField(
+        label="From",
+        widget=AdminTextInputWidget,
+        help_text="A date or time, in Central time. Only gaps are run.",
+    )
+    end = forms.CharField(
+        label="To", widget=AdminTextInputWidget, help_text="A time, not included; or a date, included."
+    )
     reason = forms.CharField(max_length=LONGEST_REASON, initial="A gap was filled.", help_text=_REASON_HELP)
 
     def carry_out(self, user: Reader) -> Backfill:

@@ -50,7 +50,8 @@ def main(arguments: Sequence[str]) -> int:
         _say(str(error))
         return BAD_INPUT
     except (OSError, sqlite3.Error) as error:
-        _say(f"{options.folder} cannot be used: {error}")
+        cause = "a file is in the way" if isinstance(error, FileExistsError) else error
+        _say(f"{options.folder} cannot be used: {cause}.")
         return BAD_INPUT
     except PullError as error:
         _say(f"{error} The next pull goes on from here.")

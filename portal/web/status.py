@@ -5,8 +5,8 @@ from django.shortcuts import render
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from portal.postings.status import Gap, ReportRecord, portal_status
-from settlements.clock import central_iso
+from portal.postings.status import MOST_DAYS, Gap, ReportRecord, portal_status
+from settlements.clock import DAY, central_iso
 from settlements.errors import InputError
 
 MOST_GAPS = 200
@@ -37,5 +37,6 @@ def status_page(request: HttpRequest) -> HttpResponse:
 
 def _backfill_url(gap: Gap, record: ReportRecord) -> str:
     what = {"report": record.query.report.slug, "series": record.query.series}
-    when = {"start": central_iso(gap.start), "end": central_iso(gap.end)}
+    end = min(gap.end, gap.start + MOST_DAYS * DAY)  # An auction's months are more than can be asked for.
+    when = {"start": central_iso(gap.start), "end": central_iso(end)}
     return reverse("admin:portal_run_backfill", query=what | when)

@@ -15,7 +15,7 @@ import requests
 from tests.conftest import ROOT
 from tests.system.processes import Installation, eventually
 
-MOST_WAITING, RATE_OF_THE_SECOND = 60, 400
+MOST_WAITING, RATE_OF_THE_SECOND = 60, 60
 _PUBLISHER = """
 import json, sys, django, time_machine
 from portal.config.home import prepare_home

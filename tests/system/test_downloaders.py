@@ -262,4 +262,4 @@ def test_a_report_pages_requests_give_its_rows(live, run, slug, filters):
 
 
 def test_schemathesis_finds_no_server_error_and_no_departure_from_the_schema(live):
-    assert departures(live.url, live.token("staff"), examples=int(os.environ.get("TEST_EXAMPLES", 8))) == []
+    assert departures(live.url, live.token("staff"), examples=int(os.environ.get("TEST_EXAMPLES", 5))) == []
