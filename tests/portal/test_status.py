@@ -5,14 +5,14 @@ import pytest
 
 from portal.jobs.execute import execute
 from portal.jobs.real_time.schedule import request_sced
-from portal.models import Input, Posting, Run
+from portal.models import Input, Participant, Posting, Run
 from portal.postings.status import schedule_of
 from portal.reports import CATALOG
 from portal.reports.declaration import Every
 from settlements.clock import DAY, HOUR, SCED_INTERVAL, Period, central_iso
 from settlements.errors import InputError
 from tests.portal.market import rows, signed_in, submit, with_token, work
-from tests.samples import NOON, source, zone_load
+from tests.samples import NOON, source, steady_fleet, zone_load
 
 BACKFILL, NOTICE = "/admin/portal/run/backfill/", "/admin/portal/input/notice/"
 
@@ -65,7 +65,8 @@ def test_each_period_is_on_time_late_failed_or_missing(bad_half_hour, client, cl
     assert gaps(client, "lmps")[-1] == ("12:25", "12:30", "missing", 1)
 
 
-def test_empty_counts_only_the_readers_own_rows(market):
+def test_empty_counts_only_the_readers_own_rows(real_time):
+    Participant.objects.create(code="OTHER")
     counts = {who: record(with_token(who), "base-points")["counts"] for who in ("beta", "other")}
     assert {who: (each["on_time"], each["empty"]) for who, each in counts.items()} == {
         "beta": (1, 0),
@@ -83,7 +84,8 @@ def test_a_repeat_does_not_make_a_period_late_or_failed(real_time, client, clock
     assert record(client, "lmps")["counts"] == before
 
 
-def test_a_failed_run_off_any_schedule_shows_only_to_those_who_see_runs(market):
+def test_a_failed_run_off_any_schedule_shows_only_to_those_who_see_runs(db):
+    submit("gredp", steady_fleet({("BETA_UNIT", "BETA"): 150}))
     Run.objects.filter(kind="gredp-day").update(status="failed")
     assert gaps(with_token("beta"), "gredp-intervals") == []
     assert gaps(with_token("market-monitor"), "gredp-intervals") == [("00:00", "00:00", "failed", 1)]
