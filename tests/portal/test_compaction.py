@@ -2,17 +2,20 @@ import hashlib
 import random
 from dataclasses import replace
 from datetime import timedelta
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+from django.apps import apps
 from django.contrib.auth.models import AnonymousUser
 from django.core.files.storage import default_storage
 
+from portal import migrations
 from portal.jobs import compaction as job
 from portal.jobs.execute import execute
 from portal.jobs.requests import rerun
 from portal.postings import compaction, packs, slices, snapshot
-from portal.postings.models import Compaction, Posting
+from portal.postings.models import Compaction, LongestPeriod, Posting
 from portal.postings.query import RowQuery
 from portal.postings.rows import all_rows, page_of_rows
 from portal.reports import CATALOG
@@ -111,6 +114,15 @@ def test_a_posting_that_reaches_into_the_range_from_an_earlier_day_is_found():
     for _ in range(2):
         assert prices(replace(HUB, start=TIMES[-1])) == [9]
         compact_all()
+
+
+def test_the_upgrade_finds_the_longest_period_already_posted():
+    post_prices(TIMES[0], 1, period=hours_from(TIMES[0], 72))
+    post_prices(TIMES[2], 1)
+    LongestPeriod.objects.all().delete()
+    [path] = Path(migrations.__file__).parent.glob("*_compaction.py")
+    import_module(f"portal.migrations.{path.stem}").note_longest_periods(apps, None)
+    assert list(LongestPeriod.objects.values_list()) == [("lmps", 72 * HOUR)]
 
 
 def test_a_correction_during_compaction_is_not_packed_over(monkeypatch):
