@@ -18,6 +18,7 @@ from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
 
 import django
+import psutil
 import psycopg
 from django.core.management import call_command
 
@@ -150,8 +151,8 @@ async def _empty_poll(client: Client, who: str) -> Benchmark:
     return Benchmark(f"1,000 polls with nothing new, {who}", polls, "A bare view", bare, target=3)
 
 
-async def _delays(clients: list[Client], number: int) -> list[float]:
-    """From the commit of a Run's postings until each waiting client has them."""
+async def _delays(clients: list[Client], number: int) -> tuple[list[float], float]:
+    """From the commit of a Run's postings until each waiting client has them, and the server's CPU time."""
 
     async def hear(client: Client, url: str) -> float:
         body = await client.get(f"{url}&wait=50")
@@ -162,9 +163,15 @@ async def _delays(clients: list[Client], number: int) -> list[float]:
     urls = {client: await _caught_up(client) for client in set(clients)}
     waiting = [asyncio.create_task(hear(client, urls[client])) for client in clients]
     await asyncio.sleep(5)
+    spent = _server_seconds()
     await asyncio.to_thread(_post, number)
     posted = time.perf_counter()
-    return [heard - posted for heard in await asyncio.gather(*waiting)]
+    return [heard - posted for heard in await asyncio.gather(*waiting)], _server_seconds() - spent
+
+
+def _server_seconds() -> float:
+    processes = psutil.Process().children(recursive=True)
+    return sum(times.user + times.system for times in (each.cpu_times() for each in processes))
 
 
 def main() -> None:
@@ -186,9 +193,9 @@ def main() -> None:
             )
         crowds = {"1 QSE": qses[:1], f"{QSES} QSEs": qses, "500 anonymous clients": [anyone] * 500}
         for number, (who, clients) in enumerate(crowds.items(), RUNS):
-            delays = asyncio.run(_delays(clients, number))
+            delays, cpu = asyncio.run(_delays(clients, number))
             middle, last = statistics.median(delays), max(delays)
-            print(f"{who} waiting: half have heard after {middle:.2f} s, and all after {last:.2f} s")
+            print(f"{who} waiting: half hear in {middle:.2f} s, all in {last:.2f} s, for {cpu:.2f} CPU s")
 
 
 if __name__ == "__main__":

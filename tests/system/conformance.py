@@ -16,7 +16,9 @@ CHECKS = [
     checks.response_schema_conformance,
 ]
 # One view serves every report. These have a key of each type between them; the others get one plain request.
-_PLAIN = re.compile(r"/api/v1/reports/(?!\{|projected-lmps/|shadow-prices/|crr-awards/)[^/]+/rows(.)")
+_PLAIN = re.compile(
+    r"/api/v1/reports/(?!\{|projected-lmps/rows/|shadow-prices/rows/|crr-awards/)[^/]+/rows(.)"
+)
 
 
 def departures(url, token, examples):

@@ -15,6 +15,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import polars as pl
 import psutil
 import psycopg
 import pytest
@@ -223,10 +224,13 @@ def run(live, tmp_path, monkeypatch):
 
 
 def test_the_manuals_examples_work(run, capsys):
-    text = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("api", "pull", "status"))
-    rows, _, waiting, pull, status = (run(*each) for each in re.findall(r"```(\w+)\n(.*?)```", text, re.S))
+    text = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("api", "downloads", "pull", "status"))
+    examples = re.findall(r"```(\w+)\n(.*?)```", text, re.S)
+    rows, waiting, _, _, pull, status = (run(*each) for each in examples)
     assert {row["settlement_point_type"] for row in json.loads(rows)["results"]} == {"HU", "LZ"}
-    assert ",BETA," in Path("awards.csv").read_text()
+    assert set(pl.read_parquet("hubs.parquet")["settlement_point_type"]) == {"HU"}
+    run(*examples[3])  # Now it is answered 304, and the file must stay.
+    assert pl.read_csv("day.csv")["run_time"].n_unique() == 4
     assert (waiting["posting"]["download_url"] in capsys.readouterr().out, pull.count(".csv")) == (True, 4)
     assert json.loads(status)["results"][0]["counts"]["on_time"] == 4  # 11:45 to 12:00.
 
