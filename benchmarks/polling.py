@@ -26,7 +26,7 @@ from benchmarks.timing import TIME, Benchmark
 from portal.config.home import prepare_home
 from settlements.clock import SCED_INTERVAL
 
-QSES, RUNS, CLIENTS, REQUESTS, ROUNDS = 200, 288, 4, 400, 9
+QSES, RUNS, CLIENTS, REQUESTS, ROUNDS = 200, 36, 4, 200, 5
 PUBLIC = ("lmps", "bus-lmps", "system-lambda", "shadow-prices", "zone-load", "shift-factors")
 
 
@@ -162,7 +162,9 @@ async def _delays(clients: list[Client], number: int) -> tuple[list[float], floa
 
     urls = {client: await _caught_up(client) for client in set(clients)}
     waiting = [asyncio.create_task(hear(client, urls[client])) for client in clients]
-    await asyncio.sleep(5)
+    for _ in range(2):  # Polls are taken in turn, so once these are answered the others are all waiting.
+        await asyncio.sleep(1)
+        await clients[0].get(urls[clients[0]])
     spent = _server_seconds()
     await asyncio.to_thread(_post, number)
     posted = time.perf_counter()
