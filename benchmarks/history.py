@@ -17,7 +17,16 @@ from pathlib import Path
 import polars as pl
 import pyarrow.parquet as pq
 
-from benchmarks.history_data import AHEAD, LAST_DAY, POINTS, QSES, RESOURCES, period_of, point_name
+from benchmarks.history_data import (
+    AHEAD,
+    LAST_DAY,
+    POINTS,
+    QSES,
+    RESOURCES,
+    period_of,
+    point_name,
+    write_sorted_prices,
+)
 from benchmarks.history_portal import Portal, installed, serving
 from benchmarks.timing import Benchmark, best
 from settlements.clock import DAY
@@ -53,22 +62,11 @@ def _in_turn(*runs: Callable[[], object]) -> list[float]:
 
 
 def _sorted_file(home: Path) -> Path:
-    """Every posted price, in order of Settlement Point and time, in row groups of Polars' usual size."""
     target, draft = home / "sorted.parquet", home / "draft.parquet"
-    if target.exists():
-        return target
-    files, point = sorted(home.glob("files/postings/projected-lmps/*/*")), pl.col("settlement_point")
-    with tempfile.TemporaryDirectory(dir=home) as folder:
-        # A fiftieth of the points is sorted at a time, to spare memory.
-        for number in range(0, len(files), _RUNS_A_DAY):
-            rows = pl.read_parquet(files[number : number + _RUNS_A_DAY])
-            for (part,), found in rows.group_by(point.str.slice(3).cast(pl.Int32) // (POINTS // 50)):
-                found.write_parquet(f"{folder}/{part:02}-{number}.parquet", compression="lz4")
-        for part in range(50):
-            rows = pl.read_parquet(f"{folder}/{part:02}-*.parquet").sort(point, "run_time", "interval")
-            rows.write_parquet(f"{folder}/sorted-{part:02}.parquet", compression="lz4")
-        pl.scan_parquet(f"{folder}/sorted-*.parquet").sink_parquet(draft)
-    return draft.rename(target)
+    if not target.exists():
+        write_sorted_prices(_DAYS, draft)
+        draft.rename(target)
+    return target
 
 
 def _one_point(portal: Portal, file: Path) -> Iterator[Benchmark]:
@@ -78,9 +76,7 @@ def _one_point(portal: Portal, file: Path) -> Iterator[Benchmark]:
     month = f"settlement_point={_POINT}&from={period_of(_DAYS).days()[0]}&to={LAST_DAY}"
     nothing = f"settlement_point={_POINT}&from={LAST_DAY + 2 * DAY}"
     assert pq.read_metadata(file).num_rows == _DAYS * _RUNS_A_DAY * AHEAD * POINTS
-    assert pl.read_parquet(portal.get(f"{_PRICES}.parquet?{month}"))["lmp"].equals(
-        scan()["lmp"].cast(pl.Float64)
-    )
+    assert pl.read_parquet(portal.get(f"{_PRICES}.parquet?{month}")).cast(scan().schema).equals(scan())
     for extension, write in (("csv", pl.DataFrame.write_csv), ("parquet", pl.DataFrame.write_parquet)):
         ours, empty, written, scanned = _in_turn(
             partial(portal.get, f"{_PRICES}.{extension}?{month}"),

@@ -6,6 +6,7 @@ Prices are random, so they compress badly. Checksums are left blank, since no be
 
 import sys
 from datetime import date, datetime
+from pathlib import Path
 
 import django
 import numpy as np
@@ -113,23 +114,51 @@ def _shape(slug: str) -> pl.DataFrame:
     return known.with_columns(absent).select(list(columns))
 
 
+def _random(time: datetime) -> np.random.Generator:
+    return np.random.default_rng(int(time.timestamp()))
+
+
+def _prices(time: datetime) -> tuple[np.ndarray, np.ndarray]:
+    """A run's system lambda for each interval, and its LMP for each interval and point."""
+    random = _random(time)
+    system_lambda = random.normal(30, 8, AHEAD)
+    return system_lambda, system_lambda[:, None] + random.normal(0, 3, (AHEAD, POINTS))
+
+
 def _rows(shape: pl.DataFrame, time: datetime) -> pl.DataFrame:
-    random = np.random.default_rng(int(time.timestamp()))
-
-    def noise(name: str, values: np.ndarray) -> pl.Series:
-        return pl.Series(name, values).cast(shape.schema[name])
-
     rows = shape.with_columns(run_time=pl.lit(time))
-    if "lmp" not in shape:
-        return rows.with_columns(
-            noise(name, random.uniform(0, 500, RESOURCES)) for name in ("base_point", "hdl")
-        )
-    system_lambda = random.normal(30, 8, AHEAD).repeat(POINTS)
-    return rows.with_columns(
-        noise("lmp", system_lambda + random.normal(0, 3, AHEAD * POINTS)),
-        noise("system_lambda", system_lambda),
-        interval_start=pl.lit(time) + pl.col("interval") * pl.lit(SCED_INTERVAL),
-    )
+    if "lmp" in shape:
+        system_lambda, lmp = _prices(time)
+        numbers = {"system_lambda": system_lambda.repeat(POINTS), "lmp": lmp.ravel()}
+        rows = rows.with_columns(interval_start=pl.lit(time) + pl.col("interval") * pl.lit(SCED_INTERVAL))
+    else:
+        numbers = dict(zip(("base_point", "hdl"), _random(time).uniform(0, 500, (2, RESOURCES)), strict=True))
+    return rows.with_columns(pl.Series(name, each).cast(shape.schema[name]) for name, each in numbers.items())
+
+
+def write_sorted_prices(days: int, file: Path) -> None:
+    """The same projections as one file, in order of Settlement Point and time, with Polars' defaults."""
+    times = period_of(days).steps(SCED_INTERVAL)
+    lambdas, lmps = np.empty((len(times), AHEAD)), np.empty((POINTS, len(times), AHEAD))
+    for number, time in enumerate(times):
+        lambdas[number], lmps[:, number].T[:] = _prices(time)
+    row = pl.col("index").cast(pl.Int64)
+    run_time = pl.lit(times[0]) + row // AHEAD % len(times) * pl.lit(SCED_INTERVAL)
+    names = pl.Series(map(point_name, range(POINTS)))
+    system_lambda = pl.Series(lambdas.ravel()).cast(pl.Decimal(38, 5))
+    rows = pl.LazyFrame({"lmp": lmps.ravel()}).with_row_index()
+    rows.select(
+        run_time=run_time,
+        interval=row % AHEAD + 1,
+        interval_start=run_time + (row % AHEAD + 1) * pl.lit(SCED_INTERVAL),
+        settlement_point=(row // lambdas.size).map_batches(names.gather, pl.String, is_elementwise=True),
+        settlement_point_type=pl.lit("RN"),
+        lmp=pl.col("lmp").cast(pl.Decimal(38, 2)),
+        system_lambda=(row % lambdas.size).map_batches(
+            system_lambda.gather, system_lambda.dtype, is_elementwise=True
+        ),
+        provenance=pl.lit("simulated"),
+    ).sink_parquet(file)
 
 
 if __name__ == "__main__":
