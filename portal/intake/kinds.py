@@ -7,6 +7,7 @@ from functools import partial
 from portal.intake import (
     auction_results,
     auctions,
+    notices,
     performance,
     portfolios,
     real_time,
@@ -129,4 +130,5 @@ KINDS = {
     statement_requests.BILLED: _about_statements(
         "Amounts billed elsewhere, to compare with a QSE's statements", check=statement_requests.check_billed
     ),
+    notices.KIND: Kind("A notice from the operator to everyone", Topic.REAL_TIME, notices.check_notice),
 }

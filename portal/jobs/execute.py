@@ -9,6 +9,7 @@ from django.db import InterfaceError, OperationalError, transaction
 
 from portal.config.storage import store
 from portal.jobs import caps, compaction
+from portal.jobs import notices as operator_notices
 from portal.jobs.crr import clearing, disclosing, monthly
 from portal.jobs.crr import follow_ups as crr
 from portal.jobs.job import Job
@@ -44,6 +45,7 @@ JOBS = {
         statements,
         what_if,
         caps,
+        operator_notices,
         compaction,
     )
     for job in vars(module).values()

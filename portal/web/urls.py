@@ -12,6 +12,7 @@ from portal.web import (
     projections,
     reports,
     rules,
+    status,
 )
 from portal.web.accounts import urls as accounts
 
@@ -21,6 +22,7 @@ urlpatterns = [
     path("reports/<slug:slug>/", reports.report_page, name="report"),
     path("reports/<slug:slug>/postings/", postings.posting_list, name="report-postings"),
     path("postings/<uuid:id>/", postings.posting_page, name="posting"),
+    path("status/", status.status_page, name="status"),
     path("explain/lmp/", explanations.explanation_page, name="explanation"),
     path("projections/", projections.projections_page, name="projections"),
     path("rules/", rules.register_page, name="rules"),

@@ -97,6 +97,7 @@ def open_full_market(clock):
     submit("gredp", failed_alert(NOON - HOUR))
     hold_auctions()
     settle_a_day()
+    submit("notice", [source("notice.csv", "title,text", "Maintenance,The portal is down on Sunday.")])
 
 
 def settle_a_day():
