@@ -12,8 +12,9 @@ from settlements.charges.emergency_rules import CFC, QUICK_START, RULE_FOR, TERM
 from settlements.charges.formulas import calculate
 from settlements.charges.layouts import OFFER_CAPS, OFFERS
 from settlements.charges.lines import lines_of
-from settlements.charges.offers import InForce, Row, average_price, price_at
+from settlements.charges.offers import average_price, points_of, prices_at
 from settlements.charges.sced_intervals import SECONDS
+from settlements.performance.day import NO_GAP
 
 RETEST = "retest requested by the QSE"
 _BY_Y = ("EBP", "TLMP", "OFFERPR", "EBPPR")
@@ -33,25 +34,58 @@ def emergency_lines(day: SettlementDay) -> Iterator[pl.DataFrame]:
 
 
 def _considered(day: SettlementDay) -> Iterator[tuple[Case, Flags, str | None]]:
-    """In order of precedence, with the reason if it is to be paid nothing."""
-    has_cfc, sced = day.rules.has("NPRR646") or day.rules.has("RTCB"), day.averages.sced
+    """In order of precedence, with the reason if it is to be paid nothing.
+
+    Refusals come last, so that they never take the place of another paragraph's payment.
+    """
+    has_cfc = day.rules.has("NPRR646") or day.rules.has("RTCB")
+    refusals = [
+        (
+            QUICK_START,
+            day.during("quick-start") & _beyond_minimum(day),
+            "no Base Point within the minimum rating",
+        ),
+        (TEST, day.during("retest"), RETEST),
+        (CFC, day.during("cfc-retest") & has_cfc, RETEST),
+        (CFC, day.during("cfc") & has_cfc & _did_not_correct(day), "did not move to correct frequency"),
+    ]
     for case in cases.CASES:
-        considered = day.during(*case.events)
-        if case is QUICK_START and considered.any():
-            above = sced.base_point > day.units["minimum_mw"].to_numpy()[:, None, None]
-            considered &= (~(sced.base_point <= 0) & ~above).any(axis=2)
-        if case is not CFC or has_cfc:
-            yield case, considered, None
-    yield QUICK_START, day.during("quick-start"), "no Base Point within the minimum rating"
-    yield TEST, day.during("retest"), RETEST
-    if has_cfc:
-        yield CFC, day.during("cfc-retest"), RETEST
+        considered = day.during(*case.events) & (case is not CFC or has_cfc)
+        for refused in (flags for of_case, flags, _ in refusals if of_case is case):
+            considered &= ~refused
+        yield case, considered, None
+    yield from refusals
+
+
+def _beyond_minimum(day: SettlementDay) -> Flags:
+    """Whether no Base Point is above 0 and within the minimum rating. It is false where that is unknown."""
+    units, beyond = day.during("quick-start").any(axis=1), np.zeros(day.shape, np.bool_)
+    base_points = day.averages.sced.base_point[units].round(9)
+    above = base_points > day.units["minimum_mw"].to_numpy()[units, None, None]
+    beyond[units] = ((base_points <= 0) | above).all(axis=2) & ~_lacks_base_point(day)[units]
+    return beyond
+
+
+def _did_not_correct(day: SettlementDay) -> Flags:
+    units, idle = day.during("cfc").any(axis=1), np.zeros(day.shape, np.bool_)
+    means, hz = day.averages.means, day.averages.hz
+    given = {"AVGTG5M": means["atg"][units], "AVGBP5M": means["abp"][units]}
+    given["AVGHZ5M"] = np.broadcast_to(hz, given["AVGTG5M"].shape)
+    if units.any():
+        by_line = {name: each.reshape(-1, 3) for name, each in given.items()}
+        correction = calculate(cases.CORRECTION, by_line, day.rules)["CORRECTION"]
+        idle[units] = correction.reshape(-1, day.shape[1]).round(6) <= 0
+    return idle
+
+
+def _lacks_base_point(day: SettlementDay) -> Flags:
+    """Before a unit's first Base Point, only telemetry can show that it was Off-Line and had none."""
+    return np.asarray(day.averages.sced.begins_late() & (day.averages.gap != NO_GAP))
 
 
 class _Payments:
     def __init__(self, day: SettlementDay) -> None:
         self.day, self.averages = day, day.averages
-        self._looked_up: tuple[InForce, InForce] | None = None
 
     def lines(
         self, case: Case, version: str, unit: Ints, interval: Ints, refusal: str | None
@@ -67,13 +101,14 @@ class _Payments:
         missing = [
             (name, gaps[at]) for name, gaps in self.day.price_gaps() + self.averages.gaps() * (case is CFC)
         ]
+        missing.append(("Base Point", late := _lacks_base_point(self.day)[at]))
         if case is QUICK_START:
             missing.append(("minimum rating", self.day.units["minimum_mw"].is_null().to_numpy()[unit]))
         has_offer = on_curve.any(axis=1) | (case is not TEST)
         for offered in np.unique(has_offer).tolist():
             rule, chosen = RULE_FOR[case, version, offered], has_offer == offered
             own = {name: given[name][chosen] for name in (*rule.inputs, "CURVEMW", "CURVEPR")}
-            exempt = _refusals(calculate(rule, own, self.day.rules), refusal)
+            exempt = _refusals(calculate(rule, own, self.day.rules), refusal, ~late[chosen])
             padding = dict.fromkeys(_BY_Y, used[chosen]) | dict.fromkeys(
                 ("CURVEMW", "CURVEPR"), on_curve[chosen]
             )
@@ -104,71 +139,55 @@ class _Payments:
         }
 
     def _earlier_base_points(self, case: Case, refusal: str | None) -> Floats:
-        """Events that follow each other without a break are one. In a shared interval, the earlier counts."""
-        earlier, seen = np.full(self.day.shape, np.nan), np.zeros(self.day.shape, np.bool_)
-        unbroken: dict[int, tuple[float, float]] = {}
-        for span in self.day.events(*(("retest",) if refusal else case.events)):
-            for unit in span.units:
-                since, until = unbroken.get(unit, (span.start, span.start))
-                since, until = (
-                    (since, max(until, span.end)) if span.start <= until else (span.start, span.end)
-                )
-                unbroken[unit], at = (since, until), (unit, span.intervals)
-                earlier[at] = np.where(seen[at], earlier[at], self.averages.sced.last_before(unit, since))
-                seen[at] = True
+        """In an interval that two events share, the earlier counts."""
+        earlier = np.full(self.day.shape, np.nan)
+        for unit, span in reversed(list(self.day.stretches(*(("retest",) if refusal else case.events)))):
+            earlier[unit, span.intervals] = self.averages.sced.last_before(unit, span.start)
         return earlier
 
     def _priced(
         self, case: Case, version: str, unit: Ints, begins: Floats, given: dict[str, Floats]
     ) -> tuple[dict[str, Floats], Flags]:
         """The offer's determinants, and which places of CURVEMW hold a point."""
-        if self._looked_up is None:
-            self._looked_up = InForce(self.day.spans_of(OFFERS)), InForce(self.day.spans_of(OFFER_CAPS))
-        (offers, caps), averaged = self._looked_up, self.day.rules.has("AVERAGE_OFFER_PRICE")
-        prices, moc, start_om = (
-            np.where(given["TLMP"] > 0, np.nan, 0.0),
-            np.full(len(unit), np.nan),
-            np.zeros(len(unit)),
+        moc, start_om = self._caps(unit, begins[:, 0])
+        start_om *= case is not QUICK_START
+        line, y = np.nonzero(given["TLMP"] > 0)
+        offers, place = self.day.in_force(OFFERS, unit[line], begins[line, y])
+        all_mws, all_prices = points_of(offers)
+        mws, prices, mw = all_mws[place], all_prices[place], given["EBP"][line, y]
+        offered = np.zeros(begins.shape)
+        offered[line, y] = prices_at(mws, prices, mw)
+        if self.day.rules.has("AVERAGE_OFFER_PRICE"):
+            caps = np.where(cases.is_capped(case, version) & ~np.isnan(moc), moc - start_om, np.inf)[line]
+            before = given["BP"][line]
+            for n in np.flatnonzero((np.abs(mw - before) > 0) & (place >= 0)):
+                offered[line[n], y[n]] = average_price(mws[n], prices[n], before[n], mw[n], caps[n])
+        # A line shows the first curve that it has.
+        shown, found = np.full(len(unit), -1), np.flatnonzero(place >= 0)[::-1]
+        shown[line[found]] = place[found]
+        priced = {"OFFERPR": offered, "MOC": moc, "STARTOM": start_om}
+        return priced | {"CURVEMW": all_mws[shown], "CURVEPR": all_prices[shown]}, ~np.isnan(all_mws[shown])
+
+    def _caps(self, unit: Ints, second: Floats) -> tuple[Floats, Floats]:
+        """The Mitigated Offer Cap, and the start costs within it."""
+        caps, place = self.day.in_force(OFFER_CAPS, unit, second)
+        moc, start_om = (
+            np.r_[caps[name].to_numpy() if caps.height else [], np.nan][place] for name in ("moc", "start_om")
         )
-        shown: dict[int, Row] = {}
-        for line, n in enumerate(unit.tolist()):
-            if cap := caps.at(n, begins[line, 0], self.day.names_at(n, begins[line, 0])):
-                moc[line], start_om[line] = cap["moc"], 0.0 if case is QUICK_START else cap["start_om"] or 0.0
-            ceiling = moc[line] - start_om[line] if cap and cases.is_capped(case, version) else np.inf
-            for y in np.flatnonzero((given["TLMP"][line] > 0) & ~np.isnan(given["EBP"][line])):
-                if offer := offers.at(n, begins[line, y], self.day.names_at(n, begins[line, y])):
-                    shown.setdefault(line, offer)
-                    mw, before = given["EBP"][line, y], given["BP"][line]
-                    is_average = averaged and not np.isnan(before)
-                    prices[line, y] = (
-                        average_price(offer, before, mw, ceiling) if is_average else price_at(offer, mw)
-                    )
-        points = np.full((2, len(unit), max((len(each["mw"]) for each in shown.values()), default=1)), np.nan)
-        for line, offer in shown.items():
-            points[:, line, : len(offer["mw"])] = offer["mw"], offer["price"]
-        priced = {
-            "OFFERPR": prices,
-            "MOC": moc,
-            "STARTOM": start_om,
-            "CURVEMW": points[0],
-            "CURVEPR": points[1],
-        }
-        return priced, ~np.isnan(points[0])
+        return moc, np.nan_to_num(start_om)
 
 
-def _refusals(values: dict[str, Floats], refusal: str | None) -> list[tuple[str, Flags]]:
+def _refusals(values: dict[str, Floats], refusal: str | None, known: Flags) -> list[tuple[str, Flags]]:
     """Where nothing is due whatever the offer and the meter say, neither is needed."""
-    first = {name: each[:, 0] for name, each in values.items()}
     if refusal:
-        return [(refusal, np.ones(len(first["BP"]), np.bool_))]
-    reasons = []
-    if "CORRECTION" in first:
-        reasons.append(("did not move to correct frequency", first["CORRECTION"].round(6) <= 0))
-    nothing_more = (first["AEBP"] - np.maximum(first["BP"], 0 if "AEBPLOAD" in first else -np.inf) / 4).round(
-        6
-    ) <= 0
+        return [(refusal, np.ones(len(known), np.bool_))]
+    first = {name: each[:, 0] for name, each in values.items()}
+    earlier = first["BP"] / 4
     if "AEBPLOAD" in first:
-        nothing_more &= (first["AEBPLOAD"] - np.minimum(first["BP"], 0) / 4).round(6) >= 0
+        nothing_more = (first["AEBP"] - np.maximum(earlier, 0)).round(6) <= 0
+        nothing_more &= (first["AEBPLOAD"] - np.minimum(earlier, 0)).round(6) >= 0
+    else:
+        nothing_more = (first["AEBP"] - earlier).round(6) <= 0
     if "ASNET" in first:
         nothing_more &= first["ASNET"] >= 0
-    return [*reasons, ("no energy beyond the earlier Base Point", nothing_more)]
+    return [("no energy beyond the earlier Base Point", nothing_more & known)]

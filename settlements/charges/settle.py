@@ -1,5 +1,8 @@
 """Settles one Operating Day."""
 
+from datetime import timedelta
+
+import numpy as np
 import polars as pl
 
 from settlements.charges import fees, uninstructed
@@ -13,7 +16,7 @@ from settlements.charges.layouts import ADJUSTMENTS
 from settlements.charges.lines import gathered
 from settlements.charges.rmr import rmr_lines
 from settlements.charges.zonal_table import ZONAL
-from settlements.clock import Period, operating_day_of
+from settlements.clock import HOUR, SETTLEMENT_INTERVAL, Period, operating_day_of
 from settlements.rulebook import Rules
 
 
@@ -40,17 +43,36 @@ def settle(
         parts += [nodal, *(allocation_lines(nodal, tables, rules) if allocate else ())]
     if fees.FEES.title in tables:
         parts.append(fees.settle(tables[fees.FEES.title], rules))
-    return gathered(parts).sort("interval_start", "qse", "charge", "resource", "zone")
+    return _in_order(gathered(parts))
+
+
+def _in_order(lines: pl.DataFrame) -> pl.DataFrame:
+    """By ranks and a column at a time, which is several times as fast as sorting the table."""
+    names = (lines[name].rechunk() for name in ("qse", "charge", "resource", "zone"))
+    ranks = [each.cast(pl.Enum(each.unique().drop_nulls().sort())).to_physical() for each in names]
+    order = np.lexsort(
+        [
+            *((each + 1).fill_null(0).to_numpy() for each in reversed(ranks)),
+            lines["interval_start"].to_numpy(),
+        ]
+    )
+    places = pl.Series(order, dtype=pl.UInt32)
+    return pl.DataFrame([column.rechunk().gather(places) for column in lines])
 
 
 def _of_resources(
     day: SettlementDay, adjustments: pl.DataFrame | None, within: Period | None
 ) -> list[pl.DataFrame]:
-    def kept(lines: pl.DataFrame) -> pl.DataFrame:
+    def kept(lines: pl.DataFrame, length: timedelta) -> pl.DataFrame:
         start = pl.col("interval_start")
-        return lines.filter(start.is_between(within.start, within.end, closed="left")) if within else lines
+        return lines.filter(start > within.start - length, start < within.end) if within else lines
 
-    charges = ("SPDAMT" if day.rules.has("RTCB") else "BPDAMT", "EMREAMT")
-    charged = adjusted(kept(gathered([*deviation_lines(day), *emergency_lines(day)])), adjustments, charges)
-    rmr = gathered(rmr_lines(day, charged.filter(charge="EMREAMT")))
-    return [charged, adjusted(kept(rmr), adjustments, ("RMRAAMT",))]
+    deviation, emergency = gathered(deviation_lines(day)), gathered(emergency_lines(day))
+    # An RMR adjustment takes in its whole hour, even what lies outside `within`.
+    rmr = gathered(rmr_lines(day, adjusted(emergency, adjustments, ("EMREAMT",))))
+    charge = "SPDAMT" if day.rules.has("RTCB") else "BPDAMT"
+    return [
+        adjusted(kept(deviation, SETTLEMENT_INTERVAL), adjustments, (charge,)),
+        adjusted(kept(emergency, SETTLEMENT_INTERVAL), adjustments, ("EMREAMT",)),
+        adjusted(kept(rmr, HOUR), adjustments, ("RMRAAMT",)),
+    ]
