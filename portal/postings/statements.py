@@ -22,6 +22,7 @@ from settlements.charges.gaps import described
 from settlements.charges.issuing import BLOCKED, ISSUED
 from settlements.charges.lines import KEY
 from settlements.charges.shadow import Shadow, shadow
+from settlements.charges.statement_calendar import due_dates
 from settlements.rulebook import Rules
 
 
@@ -92,6 +93,10 @@ class Statement:
     @cached_property
     def rules(self) -> Rules:
         return Rules.recorded(self.calculation.run.rules, self.day)
+
+    @property
+    def calendar(self) -> dict[str, date]:
+        return due_dates(self.rules)
 
     @cached_property
     def versions(self) -> dict[int, "Statement"]:

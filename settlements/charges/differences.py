@@ -25,12 +25,7 @@ def differences(before: pl.DataFrame, after: pl.DataFrame, rules: tuple[Rules, R
     )
     pairs = old.join(new, on=KEY, how="full", coalesce=True, nulls_equal=True).filter(was.ne_missing(now))
     causes = [
-        "; ".join(
-            _causes(
-                *(None if n is None else rows.row(n, named=True) for rows, n in ((before, i), (after, j))),
-                rules,
-            )
-        )
+        "; ".join(_causes(_line(before, i), _line(after, j), rules))
         for i, j in pairs.select("before_row", "after_row").iter_rows()
     ]
     return (
@@ -38,6 +33,10 @@ def differences(before: pl.DataFrame, after: pl.DataFrame, rules: tuple[Rules, R
         .drop("before_row", "after_row")
         .sort(pl.col("difference").abs(), *KEY, descending=[True] + [False] * len(KEY))
     )
+
+
+def _line(rows: pl.DataFrame, place: int | None) -> Line | None:
+    return None if place is None else rows.row(place, named=True)
 
 
 def _causes(old: Line | None, new: Line | None, rules: tuple[Rules, Rules]) -> list[str]:

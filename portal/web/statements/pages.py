@@ -12,7 +12,6 @@ from django.views.decorators.http import require_safe
 from portal.postings.statements import Statement, statements_for
 from portal.web.statements.shared import as_csv, is_simulated, paged, reader
 from settlements.charges.catalog import NOT_COVERED
-from settlements.charges.statement_calendar import due_dates
 
 _LISTED, _MOST_GAPS = 40, 50
 _HAS_AMOUNT = pl.col("amount") != 0
@@ -91,6 +90,5 @@ def _about(statement: Statement) -> dict[str, Any]:
         "posting": statement.posting,
         "gaps": gaps[:_MOST_GAPS],
         "more_gaps": len(gaps[_MOST_GAPS:]),
-        "calendar": due_dates(statement.rules),
         "not_covered": NOT_COVERED,
     }
