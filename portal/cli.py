@@ -12,6 +12,7 @@ usage: nodal-mis COMMAND [--help]
   adduser   create a login and an API token
   unlock    lift a login's lock-out, or reset its MFA
   calc      calculate on files, with no database: sced, crr-disclose, gredp
+  pull      mirror a portal's postings into a folder, with no database
 
 Django's own commands work too; `nodal-mis help` lists them."""
 
@@ -27,6 +28,10 @@ def main() -> int:
         from settlements import cli
 
         return cli.main(arguments[1:])
+    if arguments[0] == "pull":
+        from portal.pull import command
+
+        return command.main(arguments[1:])
 
     from django.core.exceptions import ImproperlyConfigured
     from django.core.management import execute_from_command_line

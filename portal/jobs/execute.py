@@ -9,12 +9,13 @@ from django.db import InterfaceError, OperationalError, transaction
 
 from portal.config.storage import store
 from portal.jobs import caps, compaction
+from portal.jobs import notices as operator_notices
 from portal.jobs.crr import clearing, disclosing, monthly
 from portal.jobs.crr import follow_ups as crr
 from portal.jobs.job import Job
 from portal.jobs.performance import notices, scoring
 from portal.jobs.performance import schedule as gredp
-from portal.jobs.real_time import corrections, failures, follow_ups, imports, periodic, sced
+from portal.jobs.real_time import corrections, disclosure, failures, follow_ups, imports, periodic, sced
 from portal.jobs.settlement import schedule as settlement
 from portal.jobs.settlement import statements, what_if
 from portal.postings.publish import lock_feed, publish
@@ -35,6 +36,7 @@ JOBS = {
         corrections,
         periodic,
         imports,
+        disclosure,
         clearing,
         disclosing,
         monthly,
@@ -43,6 +45,7 @@ JOBS = {
         statements,
         what_if,
         caps,
+        operator_notices,
         compaction,
     )
     for job in vars(module).values()
@@ -70,6 +73,7 @@ def execute(pk: int) -> None:
 
 def follow_up(run: Run) -> None:
     follow_ups.follow_up(run)
+    disclosure.follow_up(run)
     gredp.follow_up(run)
     crr.follow_up(run)
     settlement.follow_up(run)

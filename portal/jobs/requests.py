@@ -13,6 +13,7 @@ from portal.intake.submission import Submission
 from portal.jobs import caps
 from portal.jobs.crr import clearing, disclosing, monthly
 from portal.jobs.execute import JOBS
+from portal.jobs.notices import after_notice
 from portal.jobs.performance import schedule as gredp
 from portal.jobs.performance.scoring import DAILY
 from portal.jobs.real_time import corrections, imports, schedule
@@ -41,6 +42,7 @@ _RUNS_AFTER: dict[str, Callable[[Input, str], list[Run]]] = {
     "dispute": settlement.after_dispute,
     "dispute-decision": settlement.after_decision,
     "what-if": what_if.after_request,
+    "notice": after_notice,
 }
 
 

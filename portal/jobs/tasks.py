@@ -4,7 +4,7 @@ from portal.config.celery import app
 from portal.jobs import caps, compaction
 from portal.jobs.execute import execute, sweep
 from portal.jobs.performance import schedule as gredp
-from portal.jobs.real_time import schedule
+from portal.jobs.real_time import disclosure, schedule
 from portal.jobs.settlement import schedule as settlement
 
 
@@ -41,3 +41,9 @@ def request_due_gredp() -> None:
 @app.task(name="request_due_statements")
 def request_due_statements() -> None:
     settlement.request_due_statements()
+
+
+@app.task(name="request_due_disclosures")
+def request_due_disclosures() -> None:
+    disclosure.request_due_disclosures()
+    disclosure.request_bus_lists()

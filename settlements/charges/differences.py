@@ -27,12 +27,7 @@ def differences(before: pl.DataFrame, after: pl.DataFrame, rules: tuple[Rules, R
     )
     pairs = old.join(new, on=KEY, how="full", coalesce=True, nulls_equal=True).filter(was.ne_missing(now))
     causes = [
-        "; ".join(
-            _causes(
-                *(None if n is None else rows.row(n, named=True) for rows, n in ((before, i), (after, j))),
-                rules,
-            )
-        )
+        "; ".join(_causes(_line(before, i), _line(after, j), rules))
         for i, j in pairs.select("before_row", "after_row").iter_rows()
     ]
     cause = pl.coalesce(pl.when(pl.col("after_row").is_null()).then("excused"), "cause")
@@ -53,6 +48,10 @@ def _excused_as_the_other_charge(after: pl.DataFrame, rules: tuple[Rules, Rules]
         pl.col("charge").replace(_RENAMED),
         excused=pl.concat_str(why, *map(pl.lit, _revisions(rules)), separator="; "),
     ).select(*KEY, "excused")
+
+
+def _line(rows: pl.DataFrame, place: int | None) -> Line | None:
+    return None if place is None else rows.row(place, named=True)
 
 
 def _causes(old: Line | None, new: Line | None, rules: tuple[Rules, Rules]) -> list[str]:
