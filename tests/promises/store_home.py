@@ -19,9 +19,11 @@ FILL = """
 import time_machine
 from datetime import timedelta
 from portal.intake.submission import Submission
+from portal.jobs.compaction import request_due_compactions
 from portal.jobs.real_time.schedule import request_sced
 from portal.participants import register
 from tests.auction_samples import BIDS, load_file
+from tests.portal import settlement
 from tests.portal.auctions import bid, cleared, opened, published
 from tests.portal.market import failed_alert, submit, work
 from tests.samples import *
@@ -55,6 +57,12 @@ with time_machine.travel(NOON.timestamp()):
             bid(None, *rows, auction=name)
         published(auction) if final else cleared(auction)
     submit("crr-load", [load_file()], simulated=True)
+    submit("gredp", settlement.measured(), simulated=True)
+    submit("settlement", settlement.books().values(), simulated=True)
+    price = settlement.table("prices", "interval_start,settlement_point,price", (600, "ALPHA_NODE", 40))
+    submit("settlement", [price], simulated=True, reason="A price was wrong")
+    request_due_compactions()
+    work()
 """
 
 

@@ -15,10 +15,13 @@ import django
 
 from portal.pull import command as pull
 from settlements import cli
+from settlements.charges import files as charge_files
+from settlements.charges.catalog import RULES
+from settlements.charges.layouts import BILLED
 from settlements.crr import result_files
 from settlements.dispatch.inputs.catalog import TABLES
 from settlements.formats.layout import Layout
-from settlements.operations import ercot_layouts, prices
+from settlements.operations import ercot_layouts, prices, self_commitment, switch_dates
 from settlements.performance import layouts as gredp_layouts
 from settlements.rulebook import RULEBOOKS, revisions
 from tests.conftest import ROOT
@@ -37,13 +40,14 @@ def _routes():
     from django.urls import get_resolver
     from drf_spectacular.generators import SchemaGenerator
 
-    for each in get_resolver().url_patterns:
-        inside = [""] if getattr(each, "namespace", "") == "admin" else getattr(each, "url_patterns", [""])
-        yield from (
-            f"route /{each.pattern}{getattr(inner, 'pattern', '')}"
-            for inner in inside
-            if "^" not in str(inner)
-        )
+    def paths(patterns, prefix):
+        for each in patterns:
+            if "^" not in str(each.pattern):
+                yield f"route {prefix}{each.pattern}"
+                if getattr(each, "namespace", "") != "admin":
+                    yield from paths(getattr(each, "url_patterns", ()), f"{prefix}{each.pattern}")
+
+    yield from paths(get_resolver().url_patterns, "/")
     schema = SchemaGenerator().get_schema(public=True)
     for path, methods in schema["paths"].items():
         for method, operation in methods.items():
@@ -93,6 +97,7 @@ def _commands():
 
 def _input_columns():
     from portal.intake import performance as gredp_intake
+    from portal.intake import statement_requests
 
     layouts = [(name.upper().replace("-", "_"), table.layout) for name, table in TABLES.items()]
     layouts += [(f"ERCOT_{name}", each) for name, each in vars(ercot_layouts).items()]
@@ -101,6 +106,9 @@ def _input_columns():
         for module in (prices, gredp_layouts, result_files, gredp_intake)
         for item in vars(module).items()
     ]
+    layouts += [(f"SETTLEMENT_{each.title.upper()}", each) for each in charge_files.TABLES]
+    layouts += [("BILLED", BILLED), *vars(statement_requests).items()]
+    layouts += [item for module in (self_commitment, switch_dates) for item in vars(module).items()]
     for name, layout in layouts:
         if isinstance(layout, Layout) and name[0] != "_":
             yield from (f"input {name} {each}" for field in layout.fields for each in field.spellings)
@@ -109,10 +117,13 @@ def _input_columns():
 
 
 def _calc_outputs():
+    from tests.portal import settlement
+
     inputs = {
         "sced": [three_bus()],
         "crr-disclose": auction_files(2026),
         "gredp": steady_fleet({("R", "Q"): 1}),
+        "settle": [*settlement.measured(), *settlement.books().values()],
     }
     for command, files in inputs.items():
         with tempfile.TemporaryDirectory() as folder, redirect_stdout(None):
@@ -154,7 +165,8 @@ def _library():
 def _names():
     yield from (f"rulebook {name}" for name in RULEBOOKS)
     yield from (f"revision {name}" for name in revisions())
-    settings = "".join((ROOT / f"portal/config/{name}.py").read_text() for name in ("settings", "home"))
+    yield from (f"rule {key}" for key in RULES)
+    settings = "".join(path.read_text() for path in (ROOT / "portal/config").glob("*.py"))
     yield from (f"environment {name}" for name in re.findall(r'(?:env\.\w+|environ\.get)\("(\w+)"', settings))
     yield from (f"make {name}" for name in re.findall(r"^([\w-]+): ", (ROOT / "Makefile").read_text(), re.M))
 
