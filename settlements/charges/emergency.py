@@ -103,7 +103,8 @@ class _Payments:
         missing = [
             (name, gaps[at]) for name, gaps in self.day.price_gaps + self.averages.gaps() * (case is CFC)
         ]
-        missing.append(("Base Point", late := _lacks_base_point(self.day)[at]))
+        late = _lacks_base_point(self.day)[at] | np.isnan(given["EBP"]).any(axis=1)
+        missing.append(("Base Point", late))
         if case is QUICK_START:
             missing.append(("minimum rating", self.day.units["minimum_mw"].is_null().to_numpy()[unit]))
         has_offer = on_curve.any(axis=1) | (case is not TEST)

@@ -62,7 +62,7 @@ def _summarised(amounts: Written, lines: pl.DataFrame, used: list[Rules], notes:
     tables: dict[str, pl.DataFrame | Written] = {"amounts.csv": amounts}
     if lacking:
         tables["missing.csv"] = gaps
-        text.append(f"{lacking:,} lines lack an input. They have no amount, and the totals leave them out:")
+        text.append(f"Lines that lack an input have no amount, and the totals leave out these {lacking:,}:")
         text += [f"  {each}" for each in described(gaps.head(_MOST_GAPS_SHOWN))]
         text += ["  ... and more, in missing.csv."] * (gaps.height > _MOST_GAPS_SHOWN)
     summary: dict[str, Any] = {

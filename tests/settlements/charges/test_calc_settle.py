@@ -166,6 +166,13 @@ def test_an_offer_under_an_unknown_name_is_pointed_out(tmp_path):
     )
 
 
+def test_emergency_energy_without_base_points_says_so(tmp_path):
+    tables = tables_of(CASES["emergency_1_storage"], date(2026, 6, 1))
+    tables["base_points"] = [tables["base_points"][0] | {"time": "2026-06-01T11:00:00-05:00"}]
+    [line] = [row for row in calc_settle(tmp_path, tables).rows() if row["charge"] == "EMREAMT"]
+    assert (line["amount"], line["missing"]) == ("", "Base Point")
+
+
 def test_of_two_rows_for_one_reading_the_later_counts(tmp_path):
     sources = read_paths([str(write_tables(tmp_path, tables_of(CASES["emergency_1_base_points"], DAY)))])
     fleet, others = read_fleet(sources)
