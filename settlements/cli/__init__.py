@@ -56,5 +56,6 @@ def main(arguments: Sequence[str]) -> int:
     except InputError as error:
         print(error, file=sys.stderr)
         return BAD_INPUT
-    print(*output.lines, *output.notes, f"Rulebook: {rulebook}. Results are in {options.out}.", sep="\n")
+    used = output.summary.get("rules", {}).get("rulebook", rulebook)  # An evidence bundle brings its own.
+    print(*output.lines, *output.notes, f"Rulebook: {used}. Results are in {options.out}.", sep="\n")
     return 0
