@@ -16,7 +16,7 @@ from portal.jobs.execute import JOBS
 from portal.jobs.notices import after_notice
 from portal.jobs.performance import schedule as gredp
 from portal.jobs.performance.scoring import DAILY
-from portal.jobs.real_time import corrections, imports, schedule
+from portal.jobs.real_time import corrections, disclosure, imports, schedule
 from portal.jobs.settlement import schedule as settlement
 from portal.jobs.settlement import what_if
 from portal.runs.models import Run
@@ -38,7 +38,7 @@ _RUNS_AFTER: dict[str, Callable[[Input, str], list[Run]]] = {
     "gredp": gredp.after_delivery,
     "gredp-request": gredp.after_request,
     "gredp-decision": gredp.after_decision,
-    "settlement": settlement.after_delivery,
+    "settlement": lambda new, why: settlement.after_delivery(new, why) + disclosure.after_delivery(new),
     "dispute": settlement.after_dispute,
     "dispute-decision": settlement.after_decision,
     "what-if": what_if.after_request,

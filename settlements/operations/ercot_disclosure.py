@@ -1,5 +1,6 @@
 """The 60-Day SCED Disclosure: each Resource's dispatch, once it is no longer protected (1.3.1.1(1))."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 
 import numpy as np
@@ -80,18 +81,28 @@ def resource_data(fleet: pl.DataFrame, base_points: pl.DataFrame, curves: pl.Dat
     )
 
 
-def net_energy(day: date, resources: pl.DataFrame) -> pl.DataFrame:
-    """Each Settlement Interval's energy, from the output telemetered to its three runs. A gap is empty."""
+def net_energy(day: date, resources: pl.DataFrame, meters: Sequence[pl.DataFrame] = ()) -> pl.DataFrame:
+    """Each Settlement Interval's energy: the latest of `meters` to have it, or else an estimate.
+
+    That is from the output telemetered to its three runs. A gap is empty.
+    """
     starts = pl.Series("interval_start", Period.of_days(day).steps(SETTLEMENT_INTERVAL), INSTANT)
     output = pl.col("telemetered_output")
     is_whole = output.count() == SETTLEMENT_INTERVAL // SCED_INTERVAL
     energy = resources.group_by(
         pl.col("run_time").dt.truncate(SETTLEMENT_INTERVAL).alias("interval_start"), "resource"
     ).agg(mwh=pl.when(is_whole).then(output.mean() / 4))
+    keys = ["interval_start", "resource"]
+    readings = [
+        each.select(*keys, reading=pl.col("mwh").cast(pl.Float64)) for each in (energy.clear(), *meters)
+    ]
     every = starts.to_frame().with_row_index("interval", 1)
     return (
         every.join(resources.select("resource").unique(), how="cross")
-        .join(energy, on=["interval_start", "resource"], how="left")
+        .join(energy, on=keys, how="left")
+        .join(pl.concat(readings).unique(keys, keep="last"), on=keys, how="left")
+        .with_columns(mwh=pl.coalesce("reading", "mwh"), metered=pl.col("reading").is_not_null())
+        .drop("reading")
         .sort("interval", "resource")
     )
 

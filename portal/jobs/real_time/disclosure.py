@@ -6,8 +6,9 @@ import polars as pl
 from django.utils import timezone
 
 from portal.intake.conditions import conditions_of
-from portal.intake.models import Input
+from portal.intake.models import Input, InputQuerySet
 from portal.intake.networks import market_of
+from portal.intake.settlement import DELIVERY
 from portal.jobs.job import Job, Outcome
 from portal.jobs.real_time.posted import posted_rows
 from portal.jobs.real_time.sced import NETWORK, SCED
@@ -15,6 +16,7 @@ from portal.participants import register
 from portal.participants.access import Topic
 from portal.postings.models import Posting
 from portal.runs.models import Run, Status
+from settlements.charges.layouts import METER
 from settlements.clock import DAY, HOUR, SCED_INTERVAL, Period, central_label, days_between, operating_day
 from settlements.errors import InputError, some_of
 from settlements.operations import ercot_disclosure as disclosure
@@ -24,7 +26,6 @@ from settlements.rulebook import Rules
 _DAYS_AT_ONCE = 5
 _AT_EXPIRY = "expiry"
 _KINDS_READ = ("network", *(table.name for table in disclosure.TABLES_READ))
-_ESTIMATE = "Energy is estimated from telemetry. It is not meter data."
 
 
 def _disclose(run: Run, rules: Rules) -> Outcome:
@@ -57,11 +58,23 @@ def _disclose(run: Run, rules: Rules) -> Outcome:
         notes.append(f"Left out, for lack of a QSE: {some_of(unowned)}.")
     if len(solved) < (intervals := len(day.steps(SCED_INTERVAL))):
         notes.append(f"SCED solved {len(solved)} of the day's {intervals} intervals.")
+    metered = list(_meter_data(run.simulated).overlapping(day).order_by("id"))
+    of_day = pl.col("interval_start").is_between(day.start, day.end, closed="left")
+    meters = [each.table(METER.title).filter(of_day).collect() for each in metered]
+    energy = disclosure.net_energy(rules.day, rows, meters)
+    estimates = []
+    if count := energy.filter(~pl.col("metered"))["mwh"].count():
+        share = f"{count:,} of {energy['mwh'].count():,}"
+        estimates.append(f"Energy is estimated from telemetry where there is no meter data: {share} values.")
     tables = {
         "sced-disclosure": Table(rows, tuple(notes), Period.spanning(every["run_time"])),
-        "sced-disclosure-energy": Table(disclosure.net_energy(rules.day, rows), (_ESTIMATE, *notes)),
+        "sced-disclosure-energy": Table(energy, (*estimates, *notes)),
     }
-    return Outcome(tables, list(inputs))
+    return Outcome(tables, [*inputs, *metered])
+
+
+def _meter_data(simulated: bool) -> InputQuerySet:
+    return Input.objects.filter(kind=DELIVERY, simulated=simulated, tables__has_key=METER.title)
 
 
 DISCLOSE = Job("sced-disclosure", Topic.REAL_TIME, _disclose, waits_for=SCED.kind)
@@ -91,6 +104,19 @@ def follow_up(run: Run) -> None:
             _request(day, run.simulated, str(run.uid), run.reason or "SCED ran again for part of the day.")
 
 
+def after_delivery(delivery: Input) -> list[Run]:
+    """Meter data corrects the days already disclosed. Its own reason may name a QSE, so is not posted."""
+    if METER.title not in delivery.tables:
+        return []
+    asked = Run.objects.filter(kind=DISCLOSE.kind, simulated=delivery.simulated).overlapping(delivery.period)
+    days = sorted(map(date.fromisoformat, set(asked.values_list("subject", flat=True))))
+    return [
+        _request(day, delivery.simulated, str(delivery.uid), "Meter data has arrived.")
+        for day in days
+        if disclosure.protected_until(day) <= timezone.now()
+    ]
+
+
 def request_bus_lists() -> None:
     """ERCOT's clients need the list of buses, which a network from before version 0.4 has not posted."""
     for simulated in (False, True):
@@ -100,5 +126,7 @@ def request_bus_lists() -> None:
             NETWORK.request(latest.subject, latest.period, simulated=simulated, trigger="network-buses")
 
 
-def _request(day: date, simulated: bool, trigger: str, reason: str = "") -> None:
-    DISCLOSE.request(str(day), Period.of_days(day), simulated=simulated, trigger=trigger, reason=reason)
+def _request(day: date, simulated: bool, trigger: str, reason: str = "") -> Run:
+    return DISCLOSE.request(
+        str(day), Period.of_days(day), simulated=simulated, trigger=trigger, reason=reason
+    )

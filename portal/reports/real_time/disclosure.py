@@ -56,14 +56,13 @@ REPORTS = (
     disclosed(
         slug="sced-disclosure-energy",
         title="60-Day SCED Disclosure of energy",
-        description="Each Resource's net energy by Settlement Interval, estimated from telemetry.",
+        description="Each Resource's net energy by Settlement Interval, metered or else estimated.",
         columns=(
             INTERVAL,
             Column("interval", "integer", "Interval", "Its number in the Operating Day, from 1."),
             RESOURCE,
-            number(
-                "mwh", "Energy", "From its three SCED runs' telemetry. Empty if one is missing.", "MWh", 4
-            ),
+            number("mwh", "Energy", "Empty without meter data or all three SCED runs' telemetry.", "MWh", 4),
+            key("metered", "Metered", "If not, the energy is an estimate from telemetry.", "boolean"),
         ),
         span=instant("interval_start"),
         opens_on=DAY,
