@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from typing import Any
 
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
@@ -11,12 +11,11 @@ from django.utils import timezone
 
 from portal.ercot_api.documents import Shelf, with_ids
 from portal.ercot_api.models import Document, central
-from portal.ercot_api.parameters import COMMON, Paging, instants, wall_time
+from portal.ercot_api.parameters import COMMON, Paging, instants, refuse_unread, wall_time
 from portal.ercot_api.public_api import link, named_shelf
 from portal.ercot_api.routes import archive_name, bulk_download, download, marked, route, whole_number
 from portal.participants.access import Reader
-from portal.postings.query import refuse_unknown
-from settlements.clock import CENTRAL, Period, operating_day
+from settlements.clock import Period
 from settlements.errors import InputError
 
 MOST_IDS = 1000
@@ -34,7 +33,7 @@ def archive(request: HttpRequest, user: Reader, emil_id: str) -> HttpResponse:
         return download(document, archive_name(document))
     documents, paging = shelf.archived(*_bounds(request)), Paging.parse(request.GET)
     page = documents[paging.first : paging.first + paging.size]
-    entries = [(each.id, each.friendly_name, each.published) for each in page]
+    entries = [(each.id, each.friendly_name, each.dated) for each in page]
     return _listing(request, shelf, "archive", entries, paging, documents.count())
 
 
@@ -51,10 +50,9 @@ def bundles(request: HttpRequest, user: Reader, emil_id: str) -> HttpResponseBas
     if "download" in request.GET:
         return _bundle(request, shelf, whole_number("download", request.GET["download"]))
     (first, last), paging = _bounds(request), Paging.parse(request.GET)
-    months = shelf.archived().datetimes("published", "month", "DESC", tzinfo=CENTRAL)
     entries = [
         (_bundle_id(shelf, month), _bundle_name(shelf, month), end)
-        for month in map(operating_day, months)
+        for month in shelf.months()
         if (first or Period.of_month(month).end) <= (end := Period.of_month(month).end) <= (last or end)
         and end <= timezone.now()
     ]
@@ -82,10 +80,7 @@ def _bundle(request: HttpRequest, shelf: Shelf, id: int) -> HttpResponseBase:
     if series in (0, 1) and 1900 <= year <= 9000 and 1 <= month <= 12:
         period = Period.of_month(date(year, month, 1))
         if period.end <= timezone.now():
-            of_month = replace(shelf, simulated=bool(series)).archived(
-                period.start, period.end - timedelta.resolution
-            )
-            documents = list(of_month.select_related("posting").reverse())
+            documents = replace(shelf, simulated=bool(series)).bundled(period)
     if not documents:
         raise Http404(f"There is no bundle {id}.")
     return bulk_download(request, documents, f"{id}.{_bundle_name(shelf, date(year, month, 1))}.zip")
@@ -93,7 +88,7 @@ def _bundle(request: HttpRequest, shelf: Shelf, id: int) -> HttpResponseBase:
 
 def _bounds(request: HttpRequest) -> tuple[datetime | None, datetime | None]:
     """Both are included. In the repeated hour they reach as far as they can."""
-    refuse_unknown(request.GET, [*_BOUNDS, *COMMON])
+    refuse_unread(request.GET, [*_BOUNDS, *COMMON])
     first, last = (
         instants(wall_time(name, text, end_of_day=bool(side)))[side] if text else None
         for side, name in enumerate(_BOUNDS)

@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 from functools import lru_cache
 
@@ -14,7 +14,8 @@ from portal.ercot_api.fields import POSTED, Layout
 from portal.ercot_api.files import CDR_NAMESPACE, Member, as_csv, as_xml
 from portal.ercot_api.models import Document, central
 from portal.postings.auctions import zip_made_by
-from portal.postings.models import Posting
+from portal.postings.crr_totals import path_totals_zip
+from portal.postings.models import Posting, PostingQuerySet
 from portal.postings.rows import posted_bytes, rows_of
 from portal.reports import CATALOG
 from settlements.clock import operating_day
@@ -23,6 +24,7 @@ from settlements.formats.times import MONTHS
 CAPPED_FROM = date(2026, 8, 27)
 """The first Operating Day with ERCOT's capped and uncapped columns."""
 _CHUNK_ROWS = 20_000
+_OF_HOLDERS = ("Common_MarketResults_", "Common_BaseLoading_")
 _BUS_COLUMNS = {
     "ELECTRICAL_BUS": "bus",
     "NODE_NAME": "node_name",
@@ -82,11 +84,15 @@ def bus_mapping(document: Document, rows: pl.DataFrame) -> Iterator[Member]:
         yield f"SP_List_EB_Mapping/{name}_{central(document.published):%m%d%Y_%H%M%S}.csv", [data]
 
 
+def notes_of(posting: Posting, slugs: Collection[str]) -> list[str]:
+    """A zip of several reports has the notes of each, though a correction may have replaced only one."""
+    postings = _standing_with(posting).filter(report__in=slugs).order_by("report")
+    return list(dict.fromkeys(note for each in postings for note in each.notes))
+
+
 def sced_disclosure(document: Document) -> Iterator[Member]:
     """A correction may replace one table only, so the other is the one that stood at the time."""
-    posting, day = document.posting, operating_day(document.published)
-    standing = Posting.objects.visible_to(AnonymousUser()).standing(posting.posted_at)
-    of_day = standing.filter(subject=posting.subject, simulated=posting.simulated)
+    day, of_day = operating_day(document.published), _standing_with(document.posting)
     for name, layout in disclosure_layouts.MEMBERS.items():
         rows = rows_of(CATALOG[layout.slug], of_day.filter(report=layout.slug))
         chunks = (
@@ -98,12 +104,25 @@ def sced_disclosure(document: Document) -> Iterator[Member]:
 
 def auction_results(document: Document) -> Iterator[Member]:
     """The Public zip for every caller, with an XML twin of each table."""
-    with zipfile.ZipFile(io.BytesIO(zip_made_by(document.posting.run, public=True))) as archive:
-        for name in archive.namelist():
-            data, table = archive.read(name), name.split("_")[1]
-            yield name, [data]
-            rows = pl.read_csv(data, infer_schema=False)
-            yield f"{name.removesuffix('.csv')}.xml", [as_xml(rows, table, "Row")]
+    posting = document.posting
+    files = _unzipped(zip_made_by(posting.run, public=True))
+    if not any(name.startswith(_OF_HOLDERS) for name in files):
+        files = _unzipped(path_totals_zip(posting.subject, _standing_with(posting))) | files
+    for name, data in files.items():
+        yield name, [data]
+        rows = pl.read_csv(data, infer_schema=False)
+        yield f"{name.removesuffix('.csv')}.xml", [as_xml(rows, name.split("_")[1], "Row")]
+
+
+def _standing_with(posting: Posting) -> PostingQuerySet:
+    """The Public postings on the same subject that stood when it was posted."""
+    standing = Posting.objects.visible_to(AnonymousUser()).standing(posting.posted_at)
+    return standing.filter(subject=posting.subject, simulated=posting.simulated)
+
+
+def _unzipped(data: bytes) -> dict[str, bytes]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
 
 
 def own_report(document: Document) -> Iterator[Member]:

@@ -1,25 +1,28 @@
 """The documents that a caller may see, and their bytes. Every query starts at `visible_to`."""
 
+from bisect import bisect_right
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from functools import reduce
-from operator import or_
+from operator import itemgetter, or_
+from typing import Any
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, When
 from django.http import Http404
 from django.utils import timezone
 
 from portal.config.storage import fetch, store
+from portal.ercot_api.contents import notes_of
 from portal.ercot_api.files import zipped
-from portal.ercot_api.index import index_ercots, index_ours
+from portal.ercot_api.index import SECOND, index_ercots, index_ours
 from portal.ercot_api.models import Document
 from portal.ercot_api.products import BY_TYPE, Product
 from portal.participants.access import Reader
 from portal.postings.models import Posting, PostingQuerySet
 from portal.postings.query import SERIES, RowQuery
 from portal.reports import CATALOG
-from settlements.clock import DAY, day_start, operating_day
+from settlements.clock import CENTRAL, DAY, Period, day_start, operating_day
 from settlements.errors import InputError
 
 SIMULATED_NOTE = "SIMULATED data from an example market. It is not ERCOT's."
@@ -62,14 +65,58 @@ class Shelf:
         since = day_start(operating_day(timezone.now()) - self.product.display_days * DAY)
         return self._standing(since).filter(posted__gte=since)
 
-    def archived(self, first: datetime | None = None, last: datetime | None = None) -> QuerySet[Document]:
-        """No XML: clients read every entry as CSV. Without `last` it is a poll, and gets late files too."""
+    def archived(self, first: datetime | None = None, last: datetime | None = None) -> QuerySet[Any]:
+        """A late file is found both by the time when it was due and by the time when it came.
+
+        Each has `dated`, the one of those to show. There is no XML: clients read every entry as CSV.
+        """
         documents = self._standing(first, last).exclude(format="xml")
-        if last:
-            documents = documents.filter(published__lte=last)
-        if first:
-            documents = documents.filter(Q(published__gte=first) if last else Q(posted__gte=first))
-        return documents
+        due, came = (_within(name, first, last) for name in ("published", "posted"))
+        if last and self.product.whole_run:
+            # Clients take whatever is in a day's window for that day's disclosure.
+            return documents.filter(due).annotate(dated=F("published"))
+        is_news = came & self._is_live()
+        dated = Case(When(is_news, then=F("posted")), default=F("published"))
+        found = documents.filter(due | is_news if last else came)
+        return found.annotate(dated=dated).order_by("-dated", "-published", "-id")
+
+    def bundled(self, month: Period) -> list[Document]:
+        documents = self._standing(month.start, month.end).exclude(format="xml").select_related("posting")
+        return list(documents.filter(published__gte=month.start, published__lt=month.end).reverse())
+
+    def months(self) -> list[date]:
+        """Those with files, newest first."""
+        is_ours = self.product.is_ours  # Then without giving each posting its document first.
+        files, time = (
+            (self.postings().standing(), "posted_at") if is_ours else (self._standing(), "published")
+        )
+        return list(map(operating_day, files.datetimes(time, "month", "DESC", tzinfo=CENTRAL)))
+
+    def listed(self) -> list[tuple[datetime, Document]]:
+        """The display window, newest first, each with its PublishDate."""
+        shown, late_date = self.displayed(), self.product.late_date
+        documents = list(shown)
+        live = (
+            set() if late_date == "due" else set(shown.filter(self._is_live()).values_list("id", flat=True))
+        )
+        on_time = sorted(each.posted for each in documents if not each.is_late)
+
+        def date_of(document: Document) -> datetime:
+            if document.is_late and document.id in live:
+                if late_date == "posted":
+                    return document.posted
+                at = bisect_right(on_time, document.posted)
+                if at < len(on_time) and operating_day(on_time[at]) == operating_day(document.published):
+                    return on_time[at]
+            return document.published
+
+        entries = [(date_of(each).replace(microsecond=0), each) for each in documents]
+        return sorted(entries, key=itemgetter(0), reverse=True)
+
+    def _is_live(self) -> Q:
+        """Not filled-in history: no poller can have waited for what was due before the first file."""
+        opened = self.postings().order_by("sequence").values_list("posted_at", flat=True).first()
+        return Q(published__gte=opened or timezone.now()) | Q(posting__replaces__isnull=False)
 
     def _standing(self, first: datetime | None = None, last: datetime | None = None) -> QuerySet[Document]:
         product, postings = self.product, self.postings()
@@ -92,6 +139,12 @@ class Shelf:
         return documents.order_by("-published", "format", "-id")
 
 
+def _within(name: str, first: datetime | None, last: datetime | None) -> Q:
+    """Times show to the second, so the bounds take in the whole of the last."""
+    within = Q(**{f"{name}__gte": first}) if first else Q()
+    return within & Q(**{f"{name}__lt": last.replace(microsecond=0) + SECOND}) if last else within
+
+
 def with_ids(user: Reader, ids: Collection[int], product: Product | None = None) -> list[Document]:
     """Including any since corrected. One that is hidden answers as one that is absent."""
     visible = Posting.objects.visible_to(user).filter(pk=OuterRef("posting"))
@@ -110,9 +163,10 @@ def zip_of(document: Document) -> bytes:
     """It checks nobody's access: callers get the document from a Shelf or `with_ids`."""
     if document.file:
         return fetch(document.file)
-    product = BY_TYPE[document.report_type]
+    product, posting = BY_TYPE[document.report_type], document.posting
     # ERCOT's layouts have no place for these.
-    comment = "\n".join([SIMULATED_NOTE] * document.posting.simulated + document.posting.notes)
+    notes = notes_of(posting, product.slugs) if product.whole_run else posting.notes
+    comment = "\n".join([SIMULATED_NOTE] * posting.simulated + notes)
     data = zipped(product.members(product, document), document.posted, comment)
     if product.whole_run:
         document.file = store("documents", data, ".zip")

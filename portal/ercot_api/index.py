@@ -51,7 +51,7 @@ def dates(product: Product, posting: Posting, covers: datetime) -> tuple[datetim
     """A document's `published` and `posted`.
 
     ERCOT's clients find a period's file by its date, and take the newest for the latest. So history that is
-    imported, late or corrected is dated when it was due. Their ranges leave out a time on the boundary.
+    imported, late or corrected is filed under its due time. Their ranges leave out a time on the boundary.
     """
     slot = product.slot(covers) if product.slot else None
     earliest = (slot.start if slot else covers) + SECOND

@@ -1,4 +1,4 @@
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from django.db import models
 
@@ -34,6 +34,10 @@ class Document(models.Model):
 
     def __str__(self) -> str:
         return self.friendly_name
+
+    @property
+    def is_late(self) -> bool:
+        return self.posted - self.published >= timedelta(seconds=1)
 
     @property
     def friendly_name(self) -> str:

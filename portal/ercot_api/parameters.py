@@ -1,16 +1,25 @@
 """The Public API's times and pages."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from django.http import QueryDict
 
+from portal.postings.query import refuse_unknown
 from settlements.clock import CENTRAL, DAY
 from settlements.errors import InputError
 
 COMMON = ("page", "size", "series", "subscription-key", "Ocp-Apim-Subscription-Key")
 DEFAULT_SIZE, LARGEST_SIZE = 1000, 100_000
+
+
+def refuse_unread(params: QueryDict, valid: Collection[str]) -> None:
+    """Of several values only the last would count, and the others' rows would be missing without a word."""
+    refuse_unknown(params, valid)
+    if repeated := [name for name, values in params.lists() if len(set(values)) > 1]:
+        raise InputError(f"{repeated[0]}: give one value, and ask again for each of the others.")
 
 
 def wall_time(name: str, text: str, end_of_day: bool = False) -> datetime:

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import Literal
 
 import polars as pl
 
@@ -28,6 +29,7 @@ from settlements.clock import (
     operating_day,
 )
 
+LateDate = Literal["due", "posted", "next"]
 _OWN_TYPES_FROM = 90_000_000
 _DATA_TYPES: dict[str, DataType] = {
     "text": "VARCHAR",
@@ -56,6 +58,11 @@ class Product:
     artifacts: tuple[Layout, ...] = ()
     slot: Callable[[datetime], Period] | None = None
     """When clients expect the document that covers a time."""
+    late_date: LateDate = "due"
+    """The PublishDate of a late file. Pollers need a new one, but some clients look files up by it.
+
+    "next" is that of the next file on time, if on the same day, so that it never passes for the latest.
+    """
     part: pl.Expr | None = None
     """An import posts a day at once. This is the start of what each row's document covers."""
     whole_run: bool = False
@@ -96,6 +103,7 @@ def _current_day_report(
     days: int,
     layout: Layout,
     capped: Layout | None = None,
+    late_date: LateDate = "due",
 ) -> Product:
     """Of each SCED run, unless the caller says otherwise."""
     return Product(
@@ -113,6 +121,7 @@ def _current_day_report(
         frequency="Event - Per SCED Run",
         artifacts=tuple(each for each in (layout, capped) if each and each.artifact),
         slot=_after(timedelta(), SCED_INTERVAL),
+        late_date=late_date,
         part=pl.col(layout.time),
     )
 
@@ -175,6 +184,7 @@ _ERCOTS = (
         "LMPSROSNODENP6788",
         5,
         layouts.LMPS,
+        late_date="next",
     ),
     _current_day_report(
         "NP6-787-CD",
@@ -184,6 +194,7 @@ _ERCOTS = (
         5,
         layouts.BUS_LMPS,
         layouts.CAPPED_BUS_LMPS,
+        late_date="next",
     ),
     _current_day_report(
         "NP6-322-CD",
@@ -193,6 +204,7 @@ _ERCOTS = (
         5,
         layouts.SYSTEM_LAMBDA,
         layouts.CAPPED_SYSTEM_LAMBDA,
+        late_date="posted",
     ),
     replace(
         _current_day_report(
@@ -202,6 +214,7 @@ _ERCOTS = (
             "",
             7,
             layouts.SETTLEMENT_POINT_PRICES,
+            late_date="posted",
         ),
         stem=lambda covers, _: f"SPPHLZNP6905_{central(covers + SETTLEMENT_INTERVAL):%Y%m%d_%H%M}",
         frequency="Chron - 15 Minutes",

@@ -91,12 +91,14 @@ def archive_name(document: Document) -> str:
 
 def bulk_download(request: HttpRequest, documents: list[Document], name: str) -> StreamingHttpResponse:
     chunks = zip_of_zips((archive_name(each), each.posted, zip_of(each)) for each in documents)
-    response = StreamingHttpResponse(
-        _awaited(chunks) if isinstance(request, ASGIRequest) else chunks,
-        content_type="application/zip",
-        headers={"Content-Disposition": f"attachment; filename={name}"},
-    )
+    response = streamed(request, chunks, "application/zip")
+    response["Content-Disposition"] = f"attachment; filename={name}"
     return marked(response, any(each.posting.simulated for each in documents))
+
+
+def streamed(request: HttpRequest, chunks: Iterator[bytes], content_type: str) -> StreamingHttpResponse:
+    content = _awaited(chunks) if isinstance(request, ASGIRequest) else chunks
+    return StreamingHttpResponse(content, content_type=content_type)
 
 
 async def _awaited(chunks: Iterator[bytes]) -> AsyncIterator[bytes]:

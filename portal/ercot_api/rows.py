@@ -12,8 +12,8 @@ from django.http import QueryDict
 from portal.ercot_api.documents import Shelf
 from portal.ercot_api.fields import POSTED, SAME_TIME, Field, Layout, select
 from portal.ercot_api.index import SECOND, dates
-from portal.ercot_api.parameters import COMMON, Paging, instants, wall_time
-from portal.postings.query import RowQuery, refuse_unknown
+from portal.ercot_api.parameters import COMMON, Paging, instants, refuse_unread, wall_time
+from portal.postings.query import RowQuery
 from portal.postings.rows import all_rows, rows_of
 from portal.reports import CATALOG
 from settlements.clock import DAY, Period
@@ -48,7 +48,7 @@ class Selection:
             for name in filter(None, (each.name, each.former_name))
             for suffix in (("From", "To") if each.has_range else ("",))
         }
-        refuse_unknown(params, [*filters, "sort", "dir", *COMMON])
+        refuse_unread(params, [*filters, "sort", "dir", *COMMON])
         selection = cls(shelf, layout)
         for name, (each, suffix) in filters.items():
             if text := params.get(name, "").strip():

@@ -76,7 +76,7 @@ def _holder(text: str) -> User | None:
 
 
 def _signed_in(text: str) -> User | None:
-    """A token ends with the password or API token that it was given for."""
+    """A token ends with the password or API token that it was given for, and with a change of participant."""
     try:
         pk, proof, _ = signing.loads(text, salt=__name__, max_age=LIFETIME_SECONDS)
     except signing.BadSignature:
@@ -90,9 +90,8 @@ def _signed_in(text: str) -> User | None:
 
 
 def _proof(user: User, api_token: AuthToken | None) -> str:
-    return salted_hmac(
-        __name__, api_token.digest if api_token else user.password, algorithm="sha256"
-    ).hexdigest()
+    secret = api_token.digest if api_token else user.password
+    return salted_hmac(__name__, f"{user.participant_id} {secret}", algorithm="sha256").hexdigest()
 
 
 def _refused(error: str, description: str) -> HttpResponse:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import zipfile
 
 from django.test import Client
@@ -19,7 +20,7 @@ def ok(response):
 
 
 def listed(type_id, client=None, ending="", **params):
-    answer = ok((client or ANYONE).get(LISTING, {"reportTypeId": type_id, **params})).json()
+    answer = json.loads(ok((client or ANYONE).get(LISTING, {"reportTypeId": type_id, **params})).getvalue())
     documents = [each["Document"] for each in answer["ListDocsByRptTypeRes"]["DocumentList"]]
     return [each for each in documents if each["FriendlyName"].endswith(ending)]
 

@@ -17,7 +17,7 @@ from settlements.formats.sources import Source
 from tests.portal.ercot.prepared import at, built_once
 from tests.portal.ercot.reading import api, api_rows, listed, members, records, zip_of
 from tests.portal.market import rows, run_until, submit, submit_tables, with_token, work
-from tests.samples import NOON, three_bus
+from tests.samples import NOON, source, three_bus
 
 EXPIRY = at("2026-03-16T00:00:00-05:00")  # 16 days of January, 28 of February and 16 of March.
 
@@ -198,6 +198,26 @@ def test_a_late_or_corrected_day_stays_on_its_date_and_lists_off_line_units(thre
     columns = ("Resource Name", "Telemetered Resource Status", "Base Point", "SCED1 Curve-MW1")
     assert [generation[-1][name] for name in columns] == ["BETA_UNIT", "OUT", "0.00", ""]
     assert (len(energy), zip_of(first)) == (192, before)
+    assert b"estimated from telemetry" in zipfile.ZipFile(io.BytesIO(zip_of(second))).comment
+
+
+def test_meter_data_takes_the_place_of_the_estimate_even_after_the_day_is_disclosed(three_runs, clock):
+    def meter(*lines):
+        submit("settlement", [source("meter.csv", "interval_start,resource,mwh", *lines)])
+
+    def energy():
+        found = records(list(members(zip_of(*listed(13052))).values())[-1])
+        return [" ".join(list(row.values())[1:]) for row in found if row["Interval Value"]]
+
+    meter("2026-01-15T12:00:00-06:00,ALPHA_UNIT,15.25", "2026-01-16T00:00:00-06:00,ALPHA_UNIT,99")
+    assert listed(13052) == []
+    disclose(clock)
+    assert energy() == ["49 ALPHA_UNIT 15.2500", "49 BETA_UNIT 45.0000"]
+    assert [each["resource"] for each in rows(Client(), "sced-disclosure-energy", metered="true")] == [
+        "ALPHA_UNIT"
+    ]
+    meter("2026-01-15T12:00:00-06:00,ALPHA_UNIT,15.75", "2026-01-15T23:45:00-06:00,BETA_UNIT,-1")
+    assert energy() == ["49 ALPHA_UNIT 15.7500", "49 BETA_UNIT 45.0000", "96 BETA_UNIT -1.0000"]
 
 
 def test_a_resource_without_a_qse_is_left_out_and_named(three_runs, clock):

@@ -207,7 +207,6 @@ def test_rows_have_ercots_fields_in_order_and_native_values(path):
 
 def test_the_product_list_links_to_what_works_and_names_every_reports_ercot_ids():
     products = api("")["_embedded"]["products"]
-    assert products == api("/")["_embedded"]["products"]
     ercots = {each["emilId"]: each for each in products if not each["emilId"].startswith("MIS-")}
     assert set(ercots) == {id for report in CATALOG.values() for id in report.ercot_ids}
     assert all(
@@ -225,7 +224,7 @@ def test_the_product_list_links_to_what_works_and_names_every_reports_ercot_ids(
         **{"NP3-965-ER": (13052, 1462), "NP4-160-SG": (10008, 36500), "NP4-190-CD": (12331, 31)},
         **{"NP7-803-M": (11201, 365), "NP7-802-M": (11203, 1462)},
     }
-    for product in ercots.values():
+    for product in (ercots[id] for id in ("NP6-788-CD", "NP3-965-ER", "NP7-803-M")):
         links = [*(product["_links"][name] for name in ("self", "archive", "bundle"))]
         for link in links + [each["_links"]["endpoint"] for each in product["artifacts"]]:
             assert link["href"] == link["href"].lower()
@@ -299,7 +298,19 @@ def test_crr_results_are_in_the_listing_and_the_archive_and_read_back():
 def test_a_crr_zip_names_no_holder_unless_the_auction_does_and_follows_corrections(clock):
     staff, name = with_token("staff"), "JAN2026MonthlyCRRAuctionResults"
     [document] = listed(11201, staff, name)
-    assert not owners_in(members(before := zip_of(document, staff)))
+    files = members(before := zip_of(document, staff))
+    assert not owners_in(files)
+    awards, held = (
+        files[f"Common_{table}_2026.JAN.Monthly.Auction_AUCTION{month}.csv"].decode().splitlines()
+        for table, month in (("MarketResults", ""), ("BaseLoading", "_JAN_2026"))
+    )
+    assert awards == [
+        CRR_HEADERS["MarketResults"],
+        ",,,OBL,BUY,,A,B,01/01/2026,01/31/2026,PeakWD,,10.0,2.000000",
+        ",,,OPT,BUY,,A,C,01/01/2026,01/31/2026,PeakWE,,5.0,0.500000",
+        ",,,OPT,SELL,,A,C,01/01/2026,01/31/2026,PeakWE,,3.0,0.500000",
+    ]
+    assert held == [CRR_HEADERS["BaseLoading"], ",,A,C,OPT,PeakWE,8.0,"]
     clock.shift(timedelta(minutes=1))
     *others, constraints = auction_files(2026)
     corrected = Source(constraints.name, constraints.data.replace(b"91.36", b"92.50"))

@@ -1,6 +1,7 @@
 """Filters, pages, archives, bundles and errors."""
 
 import itertools
+import json
 from datetime import timedelta
 
 import pytest
@@ -8,6 +9,8 @@ from asgiref.sync import async_to_sync
 from django.test import AsyncClient, Client
 
 from portal.ercot_api import rows as row_queries
+from portal.ercot_api import servlets
+from portal.models import Document
 from settlements.clock import DAY, HOUR, SCED_INTERVAL
 from tests.portal.ercot import prepared
 from tests.portal.ercot.prepared import at, value
@@ -151,6 +154,14 @@ def test_under_asgi_a_bulk_download_goes_out_a_file_at_a_time(four_runs):
     assert (len(sent), len(members(b"".join(sent)))) == (9, 8)
 
 
+def test_a_listing_with_many_zips_to_make_answers_before_it_makes_them(four_runs, monkeypatch):
+    monkeypatch.setattr(servlets, "_MADE_BEFORE_ANSWERING", 7)
+    chunks = Client().get(LISTING, {"reportTypeId": 12300}).streaming_content
+    opening = next(chunks)
+    assert Document.objects.filter(size=None).count() == 8
+    assert json.loads(b"".join([opening, *chunks])) == Client().get(LISTING, {"reportTypeId": 12300}).json()
+
+
 def test_a_bundle_is_a_finished_month(clock):
     february = at("2026-02-01T00:00:00-06:00")
     for time in (NOON, february - SCED_INTERVAL, february):
@@ -166,6 +177,10 @@ def test_a_bundle_is_a_finished_month(clock):
     clock.shift(28 * DAY + timedelta(minutes=1))
     assert [each["docId"] for each in api("/bundle/np6-788-cd")["bundles"]] == [-202602, -202601]
     assert api("/bundle/np6-788-cd", postDatetimeTo="2026-02-28")["bundles"] == [bundle]
+    before = Document.objects.count()
+    assert [each["docId"] for each in api("/bundle/mis-lmps")["bundles"]] == [-202602, -202601]
+    assert Document.objects.count() == before
+    assert len(members(ok(bulk("/bundle/mis-lmps", [-202601])).getvalue())) == 2
 
 
 @pytest.mark.parametrize(
@@ -181,6 +196,7 @@ def test_a_bundle_is_a_finished_month(clock):
         (f"{API}{LMPS}?LMPFrom=nan", 400, "LMPFrom: 'nan' is not a number"),
         (f"{API}{LMPS}?repeatHourFlag=N", 400, "not true or false"),
         (f"{API}{LMPS}?sort=price", 400, "sort: choose from SCEDTimestamp"),
+        (f"{API}{LMPS}?settlementPoint=A&settlementPoint=B", 400, "settlementPoint: give one value"),
         (f"{API}{LMPS}?dir=up", 400, "dir: choose"),
         (f"{API}{LMPS}?page=0", 400, "page: give a whole number above 0"),
         (f"{API}{LMPS}?series=both", 400, "series: choose"),

@@ -120,26 +120,43 @@ def test_a_correction_takes_the_place_of_the_file_and_reaches_pollers(clock):
     assert corrected["ConstructedName"].endswith(
         ".20260214.120000000.SPPHLZNP6905_retry_20260115_1215_csv.zip"
     )
-    assert corrected["PublishDate"] == "2026-01-15T12:15:01-06:00"
+    assert corrected["PublishDate"] == "2026-02-14T12:00:00-06:00"
     assert int(corrected["DocID"]) > int(newest["DocID"])
     assert float(lines_of(corrected)[1].split(",")[5]) == value(NOON) + 1000
     assert zip_of(wrong) == before
 
     def archived(first, last=""):
         found = api("/archive/np6-905-cd", postDatetimeFrom=first, postDatetimeTo=last)["archives"]
-        return [str(each["docId"]) for each in found]
+        return [(str(each["docId"]), each["postDatetime"][5:19]) for each in found]
 
-    assert archived("2026-01-15", "2026-01-15") == [newest["DocID"], corrected["DocID"]]
-    assert archived("2026-02-14T11:59:00") == [corrected["DocID"]]
-    assert archived("2026-02-14", "2026-02-14") == []
+    on_time, due = (newest["DocID"], "01-15T12:32:00"), (corrected["DocID"], "01-15T12:15:01")
+    came = (corrected["DocID"], "02-14T12:00:00")
+    assert archived("2026-01-15", "2026-01-15") == [on_time, due]
+    assert archived("2026-02-14T11:59:00") == archived("2026-02-14", "2026-02-14T12:00:00") == [came]
+    assert archived("") == [came, on_time]
+    clock.shift(30 * DAY)
+    assert [each["docId"] for each in api("/bundle/np6-905-cd")["bundles"]] == [-202601]
+    assert Client().get(f"{API}/bundle/np6-905-cd?download=-202602").status_code == 404
 
 
-def test_a_missed_interval_does_not_pass_for_the_latest(clock):
-    prepared.post_sced(clock, NOON, ["lmps"])
-    prepared.post_sced(clock, NOON - HOUR, ["lmps"], delay=HOUR + timedelta(minutes=1))
-    assert [each["FriendlyName"] for each in listed(12300, ending="csv")] == [
-        "LMPSROSNODENP6788_20260115_120000_csv",
-        "LMPSROSNODENP6788_retry_20260115_110000_csv",
+def test_a_missed_interval_reaches_pollers_and_never_passes_for_the_latest(clock):
+    def post(minutes, late):
+        time = NOON + timedelta(minutes=minutes)
+        prepared.post_sced(clock, time, ["lmps"], delay=timedelta(minutes=late, seconds=17.5))
+        return [
+            (each["FriendlyName"][-10:-6], each["PublishDate"][11:19]) for each in listed(12300, ending="csv")
+        ]
+
+    post(0, late=0)
+    post(-60, late=61)  # History from before the first file.
+    post(10, late=0)
+    earlier = [("1200", "12:00:17"), ("1100", "11:00:01")]
+    assert post(5, late=6) == [("1210", "12:10:17"), ("1205", "12:05:01"), *earlier]
+    assert post(15, late=0) == [("1215", "12:15:17"), ("1205", "12:15:17"), ("1210", "12:10:17"), *earlier]
+    window = {"postDatetimeFrom": "2026-01-15T12:00:18", "postDatetimeTo": "2026-01-15T12:11:17"}
+    assert [each["friendlyName"] for each in api("/archive/np6-788-cd", **window)["archives"]] == [
+        "LMPSROSNODENP6788_retry_20260115_120500_csv",
+        "LMPSROSNODENP6788_20260115_121000_csv",
     ]
 
 

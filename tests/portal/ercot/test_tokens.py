@@ -103,8 +103,11 @@ def test_a_token_ends_with_the_api_token_that_it_was_given_for(beta, clock, endi
     assert refused(ask(api_token))
 
 
-@pytest.mark.parametrize("change", [{"is_active": False}, {"password": "another hash"}])
-def test_a_token_ends_with_the_login_or_its_password(change):
+@pytest.mark.parametrize(
+    "change",
+    [{"is_active": False}, {"password": "another hash"}, {"participant": None, "role": "market-monitor"}],
+)
+def test_a_token_ends_with_the_login_its_password_or_its_participant(change):
     token = issued()
     User.objects.filter(username="beta").update(**change)
     assert status(token) == 401
