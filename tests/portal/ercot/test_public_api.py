@@ -11,6 +11,8 @@ from django.test import AsyncClient, Client
 from portal.ercot_api import rows as row_queries
 from portal.ercot_api import servlets
 from portal.models import Document
+from portal.postings.compaction import compact
+from portal.reports import CATALOG
 from settlements.clock import DAY, HOUR, SCED_INTERVAL
 from tests.portal.ercot import prepared
 from tests.portal.ercot.prepared import at, value
@@ -21,6 +23,7 @@ from tests.portal.ercot.reading import (
     api,
     api_rows,
     bulk,
+    lines_of,
     listed,
     members,
     ok,
@@ -85,6 +88,20 @@ def test_a_page_of_a_long_history_reads_only_its_own_postings(four_runs, monkeyp
     )
     assert api(LMPS, size=3, page=2)["_meta"]["totalRecords"] == 12
     assert [each.period_start for each in read] == [NOON + 2 * SCED_INTERVAL]
+
+
+def test_rows_and_files_agree_after_compaction_and_a_correction(four_runs, clock):
+    def channels():
+        files = [lines_of(each)[2].split(",") for each in listed(12300, ending="csv")]
+        by_name, every = api(LMPS, settlementPoint="LZ_WEST")["data"], api(LMPS)["data"][1::3]
+        return [[float(row[-1]) - value(NOON, 1) for row in found] for found in (files, by_name, every)]
+
+    assert compact(CATALOG["lmps"], False, NOON.date())
+    assert channels() == [[3, 2, 1, 0]] * 3
+    prepared.post_sced(clock, NOON + SCED_INTERVAL, ["lmps"], delay=DAY, more=100)
+    assert channels() == [[3, 2, 101, 0]] * 3
+    assert compact(CATALOG["lmps"], False, NOON.date())
+    assert channels() == [[3, 2, 101, 0]] * 3
 
 
 def test_too_many_matches_are_refused_and_not_cut_short(four_runs, monkeypatch):
