@@ -40,7 +40,7 @@ TERMS = (
         "AVGSP5M", "MW", "Each five minutes' mean set point, or else ABP with regulation", "Base Point", True
     ),
     Term("BPY", "MW", "Each SCED interval's Base Point", "Base Point", True),
-    Term("BPPREV", "MW", "The Base Point before each of those", "Base Point", True),
+    Term("BPPREV", "MW", "The Base Point before each SCED interval", "Base Point", True),
     TLMP,
     Term("AVGLSL", "MW", "Average telemetered LSL", "telemetry"),
     Term("HZLOW", "Hz", "The lowest frequency in the interval", "frequency"),

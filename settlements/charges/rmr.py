@@ -20,8 +20,8 @@ _MEANINGS = (
 )
 TERMS = (
     Term("RTMGI", "MWh", "RTMG of each RMR Unit and interval in the hour", "meter data", True),
-    Term("RTSPPI", "$/MWh", "RTSPP of each of those", PRICE.source, True),
-    Term("EMREAMTI", "$", "EMREAMT of each of those", "emergency payment", True),
+    Term("RTSPPI", "$/MWh", "RTSPP of each RMR Unit and interval", PRICE.source, True),
+    Term("EMREAMTI", "$", "EMREAMT of each RMR Unit and interval", "emergency payment", True),
     *(
         Term(name, "$", f"The hour's {meaning}", _SOURCE)
         for name, meaning in zip(RMR_INPUTS, _MEANINGS, strict=True)

@@ -9,7 +9,6 @@ from xml.etree import ElementTree
 import polars as pl
 import pytest
 from django.contrib import admin
-from django.db import connection
 from django.test import Client
 from django.urls import URLPattern, get_resolver, reverse
 from python_calamine import CalamineWorkbook
@@ -187,11 +186,8 @@ def submit_state(name, resource):
 
 
 def walkers(names):
-    """A whole walk takes seconds, so `make test` takes it for the users who differ most."""
-    quick = ("anonymous", "alpha-submitter", "reliability-monitor")
-    if connection.vendor != "sqlite":  # CI walks for everyone on SQLite, and for one again here.
-        quick = ("alpha-submitter",)
-    return [pytest.param(who, marks=() if who in quick else pytest.mark.slow) for who in names]
+    """A whole walk takes many seconds, so `make test` takes it for one QSE. CI walks for everyone."""
+    return [pytest.param(who, marks=() if who == "alpha-submitter" else pytest.mark.slow) for who in names]
 
 
 @pytest.mark.parametrize("who", walkers(SEES))
