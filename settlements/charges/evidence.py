@@ -3,16 +3,17 @@
 import io
 import json
 import zipfile
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 
 import polars as pl
 
 from settlements.charges import layouts
 from settlements.charges.day import FOR_EVERYONE, Tables
+from settlements.charges.deviation_rules import BY_SCED_INTERVAL, version_of
 from settlements.charges.layouts import ALLOCATIONS
-from settlements.clock import DAY, HOUR, Period
+from settlements.clock import DAY, SCED_INTERVAL, SETTLEMENT_INTERVAL, Period, day_start
 from settlements.formats.canonical import canonical_csv
 from settlements.formats.layout import Field
 from settlements.formats.sources import Source
@@ -20,7 +21,7 @@ from settlements.performance import layouts as gredp
 from settlements.performance import telemetry
 from settlements.performance.fleet import Fleet
 from settlements.performance.streaming import telemetry_needed
-from settlements.rulebook import Rules
+from settlements.rulebook import Rulebook, Rules, parameters
 
 RULES_FILE, POSTED_FILE = "rules.json", "posted_amounts.csv"
 _EVENTS = (*FOR_EVERYONE, "emergency-base-points", *gredp.SETTLEMENT_EVENTS)
@@ -34,12 +35,21 @@ To calculate its amounts again, and compare them with those posted:
 """
 
 
+@dataclass(frozen=True)
+class Tenure:
+    """The Resources that a QSE also represents on the neighbouring days. The others' are another QSE's."""
+
+    qse: str
+    day_before: Collection[str]
+    day_after: Collection[str]
+
+
 def bundle(
-    qse: str, rules: Rules, fleet: Fleet, tables: Tables, lines: pl.DataFrame, simulated: bool
+    tenure: Tenure, rules: Rules, fleet: Fleet, tables: Tables, lines: pl.DataFrame, simulated: bool
 ) -> bytes:
     """`fleet` and `tables` are the whole market's. `lines` are the QSE's own, as posted."""
-    own = fleet.resources.filter(qse=qse)
-    parts = dict(_of_fleet(fleet, own, rules)) | dict(_of_tables(tables, qse, own, lines, rules))
+    qse, own = tenure.qse, fleet.resources.filter(qse=tenure.qse)
+    parts = dict(_of_fleet(fleet, own, tenure, rules)) | dict(_of_tables(tables, qse, own, lines, rules))
     marking = " (simulated data)" * simulated
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -69,14 +79,29 @@ def bundled_rules(source: Source) -> Rules:
     return rules
 
 
-def _of_fleet(fleet: Fleet, own: pl.DataFrame, rules: Rules) -> Iterator[tuple[str, pl.DataFrame]]:
+def switched(recorded: Rules, switches: Rulebook) -> Rules:
+    """A value that a switched revision sets follows it, and comes from the rulebook. The others stand."""
+    rulebook = replace(
+        recorded.rulebook, switched_on=switches.switched_on, switched_off=switches.switched_off
+    )
+    was = replace(recorded, approved=())
+    now = Rules(rulebook, recorded.day, (recorded.in_force | switches.switched_on) - switches.switched_off)
+    moved = {name for name in parameters() if was.entry(name) != now.entry(name)}
+    return now.with_values({name: value for name, value in recorded.approved if name not in moved})
+
+
+def _of_fleet(
+    fleet: Fleet, own: pl.DataFrame, tenure: Tenure, rules: Rules
+) -> Iterator[tuple[str, pl.DataFrame]]:
     if own.is_empty() or not rules.has("NODAL"):
         return
     names, window = own["resource"].to_list(), telemetry_needed(rules)
     # A group whose other members belong to another QSE is no group.
     group = pl.when(pl.len().over("group") > 1).then("group")
     yield gredp.RESOURCES.title, own.with_columns(group).drop("estimate", "dated", "first_day", "last_day")
-    runs = fleet.base_points.filter(pl.col("resource").is_in(names), pl.col("time") < window.end + HOUR)
+    day, newcomers = Period.of_days(rules.day), own.filter(~pl.col("resource").is_in(list(tenure.day_before)))
+    runs = fleet.base_points.filter(pl.col("resource").is_in(names))
+    runs = runs.filter(_needed_runs(newcomers["resource"], tenure, rules))
     yield (
         gredp.BASE_POINTS.title,
         runs.with_columns(pl.col("resource", "at_snapshot", "below_hdl").cast(pl.String)),
@@ -86,7 +111,13 @@ def _of_fleet(fleet: Fleet, own: pl.DataFrame, rules: Rules) -> Iterator[tuple[s
         for feed in fleet.telemetry
     ]
     samples = [rows for _, rows in telemetry.in_order(feeds, names, window, later_wins=True)]
-    yield gredp.TELEMETRY.title, pl.concat(samples) if samples else _without_rows(gredp.TELEMETRY.fields)
+    time, is_new = pl.col("time"), pl.col("resource").is_in(newcomers["resource"].to_list())
+    holding_at_midnight = pl.when(time <= day.start).then(time).max().over("resource")
+    needed = (time < day.end) & ~(is_new & (time < holding_at_midnight).fill_null(False))
+    yield (
+        gredp.TELEMETRY.title,
+        pl.concat(samples).filter(needed) if samples else _without_rows(gredp.TELEMETRY.fields),
+    )
     frequency = fleet.table(gredp.FREQUENCY)
     yield (
         gredp.FREQUENCY.title,
@@ -95,7 +126,28 @@ def _of_fleet(fleet: Fleet, own: pl.DataFrame, rules: Rules) -> Iterator[tuple[s
         else frequency.filter(pl.col("time").is_between(window.start, window.end)),
     )
     if (events := fleet.table(gredp.EVENTS)) is not None:
-        yield gredp.EVENTS.title, _own_events(events, own)
+        # A QSGR's start just before midnight exempts the day's first interval.
+        earlier = pl.col("resource").is_in(_names(newcomers)) & (
+            pl.coalesce("end", "start") < day.start - SETTLEMENT_INTERVAL
+        )
+        near = events.filter(pl.col("start") < day.end, pl.coalesce("end", "start") >= day.start - DAY)
+        yield gredp.EVENTS.title, _own_events(near.filter(~earlier.fill_null(False)), own)
+
+
+def _needed_runs(newcomers: pl.Series, tenure: Tenure, rules: Rules) -> pl.Expr:
+    """From the day before, or for a newcomer from the ramp that was under way at midnight."""
+    time, resource, day = pl.col("time"), pl.col("resource").cast(pl.String), Period.of_days(rules.day)
+    since = pl.when(resource.is_in(newcomers.implode())).then(day.start).otherwise(day_start(rules.day - DAY))
+    # Nothing before a ramp that was finished has any bearing on the next.
+    finished = (time.shift(-1) <= since) & (time.shift(-1) - time >= SCED_INTERVAL)
+    first = pl.when(finished).then(time).max().over("resource")
+    ends_the_last = (time.shift().over("resource") < day.end) & (time < day.end + SETTLEMENT_INTERVAL)
+    may_end = resource.is_in(list(tenure.day_after)) | (version_of(rules) == BY_SCED_INTERVAL)
+    return (time >= first).fill_null(True) & ((time < day.end) | (ends_the_last & may_end))
+
+
+def _names(resources: pl.DataFrame) -> list[str]:
+    return pl.concat([resources[name] for name in ("resource", "train", "group")]).drop_nulls().to_list()
 
 
 def _own_events(events: pl.DataFrame, own: pl.DataFrame) -> pl.DataFrame:
@@ -119,7 +171,7 @@ def _of_tables(
     tables: Tables, qse: str, own: pl.DataFrame, lines: pl.DataFrame, rules: Rules
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     names = pl.concat([own["resource"], own["train"]]).drop_nulls()
-    points = pl.concat([lines["settlement_point"].str.split(", ").explode(), names]).drop_nulls()
+    points = pl.concat([lines["settlement_point"], names]).drop_nulls()
     day, near = Period.of_days(rules.day), Period.of_days(rules.day - DAY, rules.day + DAY)
     for title, rows in tables.items():
         column, kept = next(
@@ -133,6 +185,9 @@ def _of_tables(
             rows = rows.filter(pl.col("interval_start").is_between(period.start, period.end, closed="left"))
         if title == layouts.PRICES.title:
             rows = rows.drop_nulls("price")
+        if title == layouts.DESIGNATIONS.title:
+            begun = rows.filter(pl.col("first_day").le(rules.day).fill_null(True))
+            rows = begun.sort("first_day").unique("resource", keep="last", maintain_order=True)
         if title == layouts.OFFERS.title:
             rows = rows.explode("mw", "price")
         if rows.height:

@@ -40,10 +40,14 @@ def explain(line: Line, rules: Rules) -> Explanation | None:
     results = {formula.name for formula in rule.formulas}
     shown = {name: values for name, term in TERMS.items() if (values := values_of(line, term))}
     known = shown | {name: [number(parameter_value(name, rules))] for name in rule.parameters}
-    calculated = line.get("calculated") if str(line["note"]).startswith(SET_BY_STAFF) else line["amount"]
+    if "LRS" in shown and line["rtamltot"]:
+        # Six decimals of a share are not enough to give the cents of a large total.
+        known["LRS"] = [number(max(line["rtaml"], 0) / line["rtamltot"], 12)]
+    is_set = str(line["note"]).startswith(SET_BY_STAFF)
+    calculated = line.get("calculated") if is_set else line["amount"]
     known[rule.charge] = [UNKNOWN if calculated is None else f"{calculated:.2f}"]
-    # An exempt line's last formula was never applied.
-    applied = rule.formulas[:-1] if line["exempt"] else rule.formulas
+    # An exempt line's last formula was never applied. One that staff have set no longer names its exemption.
+    applied = rule.formulas[:-1] if line["exempt"] or (is_set and calculated == 0) else rule.formulas
     return Explanation(
         rule,
         [_step(formula, known) for formula in applied],
@@ -70,8 +74,8 @@ def values_of(line: Line, term: Term) -> list[str]:
     return str(value).split() if term.listed else [number(value)]
 
 
-def number(value: Any) -> str:
-    return f"{round(float(value), 6) + 0.0:.6f}".rstrip("0").rstrip(".")
+def number(value: Any, decimals: int = 6) -> str:
+    return f"{round(float(value), decimals) + 0.0:.{decimals}f}".rstrip("0").rstrip(".")
 
 
 def _step(formula: Formula, known: Mapping[str, list[str]]) -> Step:
@@ -106,7 +110,9 @@ class _Filling(ast.NodeTransformer):
             return self.generic_visit(node)
         names = [each.id for each in ast.walk(node.args[0]) if isinstance(each, ast.Name)]
         count = max(len(self.known.get(name, ())) for name in names if name in TERMS and TERMS[name].listed)
-        terms = [
-            ast.unparse(_Filling(self.known, n).visit(copy.deepcopy(node.args[0]))) for n in range(count)
+        terms = [_Filling(self.known, n).visit(copy.deepcopy(node.args[0])) for n in range(count)]
+        # Without its brackets, a choice would take in the terms that follow it.
+        texts = [
+            f"({ast.unparse(each)})" if isinstance(each, ast.IfExp) else ast.unparse(each) for each in terms
         ]
-        return ast.Name(f"({' + '.join(terms) or 0})")
+        return ast.Name(f"({' + '.join(texts) or 0})")
