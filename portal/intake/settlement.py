@@ -5,13 +5,20 @@ from functools import partial
 
 import polars as pl
 
-from portal.intake.fleets import listings, registered_resources
+from portal.intake.fleets import listings, registered_resources, resources_on
 from portal.intake.models import Input
+from portal.intake.rulebooks import rulebook_of
 from portal.intake.submission import Checked, Submission
 from portal.participants import register
 from settlements.charges import layouts
 from settlements.charges.fees import FEES
-from settlements.charges.files import TABLES, read_tables, refuse_unknown_resources, spelt_as
+from settlements.charges.files import (
+    TABLES,
+    read_tables,
+    refuse_unknown_resources,
+    spelt_as,
+    unknown_resource_notes,
+)
 from settlements.charges.prices import unlabelled_notes
 from settlements.charges.zonal_table import ZONAL
 from settlements.clock import DAY, HOUR, SETTLEMENT_INTERVAL, Period, day_start, operating_day_of
@@ -39,8 +46,10 @@ def check_delivery(submission: Submission, sources: list[Source]) -> Checked:
     if not (tables := {title: rows for title, rows in tables.items() if rows.height}):
         titles = ", ".join(each.title for each in TABLES if each is not layouts.MARKET_TOTALS)
         raise sources[0].error(f"no table has rows. A file's name starts with one of: {titles}")
-    refuse_unknown_resources(tables, registered_resources(listings(submission.simulated)))
-    _check_adjustments(tables.get(layouts.ADJUSTMENTS.title), submission.simulated)
+    resources = registered_resources(listings(submission.simulated))
+    refuse_unknown_resources(tables, resources)
+    if layouts.ADJUSTMENTS.title in tables:
+        _check_adjustments(tables[layouts.ADJUSTMENTS.title], resources, submission.simulated)
     days = sorted(
         {day for layout in _OPENING if layout.title in tables for day in _days(tables[layout.title])}
     )
@@ -52,7 +61,9 @@ def check_delivery(submission: Submission, sources: list[Source]) -> Checked:
     return Checked(
         Period(min(moments), max(moments)),
         tables=spelt_as(tables, []),
-        notes=notes + unused_note(unused),
+        notes=notes
+        + unknown_resource_notes(tables, resources) * bool(resources.height)
+        + unused_note(unused),
         register=partial(register.enrol, qses, "is_qse", submission.simulated),
         options={"days": " ".join(map(str, days))} if days else {},
     )
@@ -63,18 +74,25 @@ def days_opened(simulated: bool) -> set[date]:
     return {date.fromisoformat(day) for options in listed for day in options.get("days", "").split()}
 
 
-def _check_adjustments(rows: pl.DataFrame | None, simulated: bool) -> None:
-    """One under another QSE's name would show it that Resource's amount."""
-    if rows is None:
-        return
-    resources = registered_resources(listings(simulated))
-    member_of = dict(resources.drop_nulls("train").select("train", "resource").iter_rows())
-    for (day,), today in rows.drop_nulls("resource").group_by(operating_day_of(pl.col("interval_start"))):
+def _check_adjustments(rows: pl.DataFrame, resources: pl.DataFrame, simulated: bool) -> None:
+    """One that misses its line would be charged beside it, or never. Any can be withdrawn."""
+    rulebook = rulebook_of(simulated)
+    for (day,), today in rows.drop_nulls("amount").group_by(operating_day_of(pl.col("interval_start"))):
         assert isinstance(day, date)
-        qse = (
-            pl.col("resource").replace(member_of).replace_strict(register.qse_of(day, simulated), default="")
+        rules, charge, resource = rulebook.on(day), pl.col("charge"), pl.col("resource")
+        deviation = "SPDAMT" if rules.has("RTCB") else "BPDAMT"
+        charges = [deviation, "EMREAMT", "RMRAAMT"] if rules.has("NODAL") else ["URC"]
+        refuse_rows(today.filter(~charge.is_in(charges)), "charge", f"{{charge}} is not charged on {day}")
+        in_trains = resources_on(resources, day, simulated).drop_nulls("train")
+        members = today.join(in_trains.select("resource", "train"), on="resource")
+        refuse_rows(members, "resource", "{resource} is settled as its train, {train}")
+        qses = register.qse_of(day, simulated) | dict(
+            in_trains.drop_nulls("qse").select("train", "qse").rows()
         )
-        others = today.filter(qse.str.to_uppercase() != pl.col("qse").str.to_uppercase())
+        qse = resource.replace_strict(qses, default="", return_dtype=pl.String)
+        others = today.drop_nulls("resource").filter(
+            qse.str.to_uppercase() != pl.col("qse").str.to_uppercase()
+        )
         refuse_rows(others, "qse", f"{{qse}} does not represent {{resource}} on {day}")
 
 

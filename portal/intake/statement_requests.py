@@ -21,6 +21,8 @@ from settlements.formats.table import PLACE, read_table, refuse_rows
 
 DISPUTE, DECISION, WHAT_IF, BILLED = "dispute", "dispute-decision", "what-if", "billed-amounts"
 MOST_WHAT_IF_DAYS, MOST_BILLED_DAYS = 31, 62
+LINE = ("interval_start", "charge", "resource", "zone")
+"""What names one of a QSE's lines."""
 _AMOUNT = Field("amount", "number", decimals=2, optional=True)
 DISPUTES = Layout(
     "a dispute",
@@ -65,11 +67,21 @@ class Dispute:
 
 def disputes_of(inputs: Iterable[Input]) -> list[Dispute]:
     ordered = sorted(inputs, key=lambda each: each.pk)
-    return [
-        Dispute(filed, [each for each in ordered if (each.kind, each.subject) == (DECISION, str(filed.uid))])
-        for filed in ordered
-        if filed.kind == DISPUTE
-    ]
+    disputes = {str(each.uid): Dispute(each, []) for each in ordered if each.kind == DISPUTE}
+    for each in ordered:
+        if each.kind == DECISION and each.subject in disputes:
+            disputes[each.subject].decisions.append(each)
+    return list(disputes.values())
+
+
+def standing_grants(disputes: Iterable[Dispute]) -> list[Dispute]:
+    """Of those about the same line, the last that was granted."""
+    granted = sorted(
+        (each for each in disputes if each.status == "granted"), key=lambda d: d.decisions[-1].pk
+    )
+    return list(
+        {(each.filed.owner_id, each.filed.rows().select(LINE).row(0)): each for each in granted}.values()
+    )
 
 
 def check_dispute(submission: Submission, sources: list[Source]) -> Checked:

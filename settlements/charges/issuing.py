@@ -45,8 +45,10 @@ def issue(
     has changed, or it is among those newly `granted` a dispute.
     """
     issued = _by_qse(standing.summary.filter(status=ISSUED).select(list(SUMMARY)))
-    old, new = _by_qse(standing.lines), _by_qse(lines)
-    summaries, kept, nothing = [pl.DataFrame(schema=SUMMARY)], [lines.clear()], lines.clear()
+    # Without their determinants, which would take a gigabyte at ERCOT's size.
+    slim = [each.select(*KEY, "amount", "missing") for each in (standing.lines, lines)]
+    (old, new), nothing = map(_by_qse, slim), slim[1].clear()
+    summaries, renewed = [pl.DataFrame(schema=SUMMARY)], list[str]()
     for qse in sorted({*recipients, *issued, *new}):
         last, calculated = issued.get(qse, summaries[0]), new.get(qse, nothing)
         reached = last["stage"][0] if last.height else None
@@ -60,14 +62,14 @@ def issue(
         }
         if lacking := calculated["missing"].count():
             summaries += [last, pl.DataFrame([heading | {"status": BLOCKED, "lines": lacking}], SUMMARY)]
-            kept.append(old.get(qse, nothing))
         elif is_due or qse in granted or not _same_amounts(old.get(qse, nothing), calculated):
             summaries.append(_by_charge(heading, calculated, last))
-            kept.append(calculated)
+            renewed.append(qse)
         else:
             summaries.append(last)
-            kept.append(old.get(qse, nothing))
-    return Statements(pl.concat(summaries), pl.concat(kept), gaps_in(lines))
+    is_renewed = pl.col("qse").is_in(renewed)
+    kept = pl.concat([lines.filter(is_renewed), standing.lines.filter(~is_renewed)])
+    return Statements(pl.concat(summaries), kept, gaps_in(lines))
 
 
 def _by_qse(rows: pl.DataFrame) -> dict[str, pl.DataFrame]:

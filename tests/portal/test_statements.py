@@ -55,8 +55,8 @@ def gaps(who):
     ]
 
 
-def dispute(who="alpha-submitter", line=(OVER, "BPDAMT", "ALPHA_UNIT")):
-    file = table("dispute", "interval_start,charge,resource,grounds", (*line, "The meter was off"))
+def dispute(who="alpha-submitter", line=(OVER, "BPDAMT", "ALPHA_UNIT"), grounds="The meter was off"):
+    file = table("dispute", "interval_start,charge,resource,grounds", (*line, grounds))
     return submit("dispute", [file], user=user(who)).input
 
 

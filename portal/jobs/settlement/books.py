@@ -1,7 +1,8 @@
 """Gathers what a day is settled from, and keeps it for evidence bundles and what-ifs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Any
 
 import polars as pl
@@ -11,7 +12,8 @@ from portal.intake import fleets
 from portal.intake.conditions import conditions_of, inputs_for
 from portal.intake.models import Input
 from portal.intake.settlement import DELIVERY
-from portal.intake.statement_requests import DECISION, DISPUTE, disputes_of
+from portal.intake.statement_requests import DECISION, DISPUTE, disputes_of, standing_grants
+from portal.participants import register
 from portal.participants.models import Participant
 from portal.postings.models import Posting
 from portal.postings.rows import rows_of
@@ -20,7 +22,7 @@ from portal.runs.models import Run
 from settlements.charges import layouts
 from settlements.charges.averages import averages_of
 from settlements.charges.files import TABLES, spelt_as
-from settlements.charges.lines import flattened
+from settlements.charges.lines import flattened, gathered
 from settlements.charges.prices import one_price_each
 from settlements.charges.sced_offers import OF_SCED, caps_in, offers_in
 from settlements.charges.settle import settle
@@ -35,6 +37,8 @@ from settlements.rulebook import Rules
 
 POSTED_PRICES = "settlement-point-prices"
 _RESOURCES = "resources"
+_ZONE_NAMES = {layouts.LOAD.title: ["settlement_point"], ZONAL.title: ["zone", "load_resource"]}
+_ASTRAY = "The amount set for {} of {} under {} is not used: that QSE is not settled for it on this day."
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,8 @@ class Books:
     inputs: list[Input]
     fleet: Fleet
     tables: dict[str, pl.DataFrame]
+    notes: list[str] = field(default_factory=list)
+    """For staff."""
 
     @classmethod
     def gathered(cls, rules: Rules, simulated: bool) -> "Books":
@@ -63,7 +69,13 @@ class Books:
             for layout in TABLES
             if (parts := list(_parts(layout, inputs, fleet, rules, simulated)))
         }
-        return cls(inputs, fleet, spelt_as(tables, list(Participant.objects.values_list("code", flat=True))))
+        tables, notes = spelt_as(tables, list(Participant.objects.values_list("code", flat=True))), []
+        if (title := layouts.ADJUSTMENTS.title) in tables:
+            is_own = _is_of_its_qse(fleet.resources, rules.day, simulated)
+            astray = tables[title].filter(~is_own).drop_nulls("amount").select("charge", "resource", "qse")
+            notes = [_ASTRAY.format(*row) for row in astray.unique(maintain_order=True).iter_rows()]
+            tables[title] = tables[title].filter(is_own)
+        return cls(inputs, fleet, tables, notes)
 
     @classmethod
     def kept_by(cls, run: Run) -> "Books":
@@ -88,7 +100,28 @@ class Books:
         feeds = [replace(feed, only=usable & (feed.only or frozenset())) for feed in self.fleet.telemetry]
         fleet = replace(self.fleet, telemetry=feeds)
         averages = averages_of(average_day(fleet, rules)) if resources.height and rules.has("NODAL") else None
-        return flattened(settle(rules, averages, self.tables))
+        lines = settle(rules, averages, self.tables)
+        if averages is None and rules.has("NODAL") and layouts.LOAD.title in self.tables:
+            lines = gathered([lines, _awaiting_resources(self.tables[layouts.LOAD.title], rules)])
+        return flattened(lines)
+
+
+def _awaiting_resources(load: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+    """Load with no generation at all means that a delivery has not come, not that nothing is due."""
+    shares = load.select("interval_start", "qse").unique(maintain_order=True)
+    charge = layouts.ALLOCATIONS["SPDAMT" if rules.has("RTCB") else "BPDAMT"]
+    return shares.with_columns(
+        charge=pl.lit(charge), missing=pl.lit("the day's Resources and their telemetry")
+    )
+
+
+def _is_of_its_qse(resources: pl.DataFrame, day: date, simulated: bool) -> pl.Expr:
+    """The register can change after an amount was set. It would then be charged beside the new QSE's."""
+    in_trains = resources.drop_nulls("train")
+    qses: dict[str, str | None] = {**register.qse_of(day, simulated), **dict.fromkeys(in_trains["resource"])}
+    qses |= in_trains.drop_nulls("qse").select("train", "qse").iter_rows()
+    qse = pl.col("resource").replace_strict(qses, default=None, return_dtype=pl.String)
+    return pl.col("resource").is_null() | qse.eq_missing(pl.col("qse"))
 
 
 def _parts(
@@ -104,16 +137,13 @@ def _parts(
     if layout is layouts.OFFER_CAPS and fleet.table(EVENTS) is not None:
         caps = caps_in(conditions_of(inputs), fleet.resources["resource"].sort().to_list(), rules)
         yield from [] if caps is None else [caps]
-    granted = {each.decisions[-1].pk: each for each in disputes_of(inputs) if each.decisions}
+    disputes = disputes_of(inputs) if layout is layouts.ADJUSTMENTS else []
+    granted = {each.decisions[-1].pk: each for each in standing_grants(disputes)}
     near = Period(day.start - DAY, day.end + DAY) if layout is ZONAL else day
     for each in inputs:
         if each.kind == DELIVERY and layout.title in each.tables:
             yield _within(each.table(layout.title), near)
-        if (
-            layout is layouts.ADJUSTMENTS
-            and each.pk in granted
-            and (row := granted[each.pk].adjustment()) is not None
-        ):
+        if each.pk in granted and (row := granted[each.pk].adjustment()) is not None:
             yield row
 
 
@@ -128,8 +158,23 @@ def _within(rows: pl.LazyFrame, period: Period) -> pl.DataFrame:
 
 def _combined(layout: Layout, parts: list[pl.DataFrame]) -> pl.DataFrame:
     """Of rows about the same thing, the later counts. A span is cut back to where no later one covers it."""
-    rows = pl.concat(parts, how="diagonal_relaxed")
+    rows = pl.concat((each.with_columns(part=n) for n, each in enumerate(parts)), how="diagonal_relaxed")
     if "start" in rows:
-        return later_spans_win(rows, ("resource",))
-    same = [pl.col(name).str.to_uppercase() if name == "qse" else pl.col(name) for name in layout.key]
-    return rows.filter(pl.struct(same).is_last_distinct())
+        return later_spans_win(rows.drop("part"), ("resource",))
+    # Letter case must not make a second zone, whose energy would count again.
+    names = ["qse"] * ("qse" in rows) + _ZONE_NAMES.get(layout.title, [])
+    rows = rows.with_columns(pl.col(name).first().over(pl.col(name).str.to_uppercase()) for name in names)
+    if layout is layouts.LOAD:
+        # A QSE's total replaces its earlier rows by zone, and the other way round.
+        is_total, whose, part = (
+            pl.col("settlement_point").is_null(),
+            ("interval_start", "qse"),
+            pl.col("part"),
+        )
+        last_total, last_by_zone = (
+            pl.when(each).then(part).max().over(whose) for each in (is_total, ~is_total)
+        )
+        rows = rows.filter(
+            (part >= pl.when(is_total).then(last_by_zone).otherwise(last_total)).fill_null(True)
+        )
+    return rows.filter(pl.struct(layout.key).is_last_distinct()).drop("part")

@@ -12,7 +12,7 @@ from django.utils import timezone
 from portal.intake.models import Input
 from portal.intake.rulebooks import rulebook_of, rules_edited
 from portal.intake.settlement import days_opened
-from portal.intake.statement_requests import disputes_of
+from portal.intake.statement_requests import LINE, disputes_of
 from portal.jobs.performance.scoring import DAILY
 from portal.jobs.settlement.books import POSTED_PRICES
 from portal.jobs.settlement.statements import SETTLE
@@ -21,8 +21,9 @@ from portal.postings.models import Posting
 from portal.postings.rows import rows_of
 from portal.reports.settlement import LINES
 from portal.runs.models import Run, Status
+from settlements.charges.deviation_rules import BY_SCED_INTERVAL, version_of
 from settlements.charges.statement_calendar import due_dates, latest_due
-from settlements.clock import Period, central_label, day_start, operating_day
+from settlements.clock import DAY, Period, central_label, day_start, operating_day
 from settlements.dispatch.inputs.table import UNTIL_REPLACED
 from settlements.errors import InputError
 
@@ -60,9 +61,7 @@ def after_dispute(filed: Input, _: str) -> list[Run]:
     line = filed.rows()
     postings = Posting.objects.filter(report=LINES.slug, owner=filed.owner, simulated=filed.simulated)
     posted = rows_of(LINES, postings.starting_in(filed.period))
-    if posted.join(
-        line, on=["interval_start", "charge", "resource", "zone"], how="semi", nulls_equal=True
-    ).is_empty():
+    if posted.join(line, on=LINE, how="semi", nulls_equal=True).is_empty():
         start, charge, whose = line.select("interval_start", "charge", pl.coalesce("resource", "zone")).row(0)
         named = f"{charge} for {whose}" if whose else charge
         raise InputError(f"No statement of yours has a line of {named} at {central_label(start)}.")
@@ -91,6 +90,11 @@ def follow_up(run: Run) -> None:
     if run.status != Status.SUCCEEDED or not (run.kind == DAILY.kind or run.topic == Topic.REAL_TIME):
         return
     days = _days_run(SETTLE.kind, run.period, run.simulated)
+    if run.kind == DAILY.kind:
+        eve = operating_day(run.period_start) - DAY
+        # A day's first Base Point tells whether the last SCED interval before it was short.
+        if version_of(rulebook_of(run.simulated).on(eve)) == BY_SCED_INTERVAL:
+            days |= _days_run(SETTLE.kind, Period.of_days(eve), run.simulated)
     if days and (run.kind == DAILY.kind or run.postings.filter(report=POSTED_PRICES).exists()):
         _request(days, run.simulated, str(run.uid), run.reason)
 

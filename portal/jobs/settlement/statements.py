@@ -3,7 +3,7 @@
 import polars as pl
 from django.utils import timezone
 
-from portal.intake.statement_requests import disputes_of
+from portal.intake.statement_requests import disputes_of, standing_grants
 from portal.jobs.job import Job, Outcome
 from portal.jobs.performance.scoring import DAILY
 from portal.jobs.settlement.books import Books
@@ -11,9 +11,9 @@ from portal.participants.access import Topic
 from portal.postings.models import Posting
 from portal.postings.rows import rows_of
 from portal.reports.settlement import GAPS, LINES, STATEMENTS
-from portal.runs.models import Run, Status
+from portal.runs.models import Run
 from settlements.charges.gaps import described
-from settlements.charges.issuing import Statements, issue
+from settlements.charges.issuing import BLOCKED, Statements, issue
 from settlements.charges.layouts import LOAD
 from settlements.charges.statement_calendar import SCHEDULED, latest_due
 from settlements.clock import operating_day
@@ -54,7 +54,7 @@ def _settle(run: Run, rules: Rules) -> Outcome:
     }
     unowned = books.fleet.resources.filter(pl.col("qse").is_null())["resource"].sort()
     log = [f"No QSE represents {name} on this day. Register one, and run this again." for name in unowned]
-    log += described(after.gaps.head(_MOST_GAPS_LOGGED))
+    log += books.notes + described(after.gaps.head(_MOST_GAPS_LOGGED))
     return Outcome(
         tables, books.inputs, log, books.keep(), is_current=lambda: list(summaries.all()) == built_on
     )
@@ -62,11 +62,14 @@ def _settle(run: Run, rules: Rules) -> Outcome:
 
 def _newly_granted(run: Run, books: Books) -> set[str]:
     """The QSEs with a grant that came after their last statement."""
-    earlier = run.same_subject().filter(status=Status.SUCCEEDED)
+    postings = Posting.objects.filter(report=STATEMENTS.slug, simulated=run.simulated, subject=run.subject)
     return {
         str(each.filed.owner)
-        for each in disputes_of(books.inputs)
-        if each.status == "granted" and not earlier.filter(inputs=each.decisions[-1]).exists()
+        for each in standing_grants(disputes_of(books.inputs))
+        if all(
+            BLOCKED in rows_of(STATEMENTS, [posting])["status"]
+            for posting in postings.filter(owner=each.filed.owner, run__inputs=each.decisions[-1])
+        )
     }
 
 

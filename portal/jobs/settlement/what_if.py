@@ -1,5 +1,6 @@
 """A QSE's days again, with revisions switched on or off. Nothing is published."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import polars as pl
@@ -10,20 +11,17 @@ from portal.jobs.job import Job, Outcome
 from portal.jobs.settlement.books import Books
 from portal.jobs.settlement.statements import as_posted
 from portal.participants.access import Topic
-from portal.postings.models import Posting, PostingQuerySet
-from portal.postings.rows import rows_of
-from portal.reports.settlement import LINES
+from portal.postings.statements import Statement, statements_for
 from portal.runs.models import UNFINISHED, Run, Status
 from settlements.charges.differences import differences
-from settlements.clock import operating_day
 from settlements.errors import InputError
 from settlements.rulebook import Rules
 
 
 def after_request(request: Input, _: str) -> list[Run]:
     """Each settles the whole market again, so a QSE has one at a time."""
-    if not _own_lines(request).exists():
-        raise InputError("You have no statement with lines on those days.")
+    if not any(_issued(request)):
+        raise InputError("You have no statement for those days.")
     if Run.objects.filter(kind=WHAT_IF.kind, owner=request.owner, status__in=UNFINISHED).exists():
         raise InputError("Your last what-if is still being calculated. Ask again when it is done.")
     subject = str(request.uid)
@@ -41,11 +39,13 @@ def result_of(request: Input) -> tuple[Status, pl.DataFrame | None]:
     ).collect() if status == Status.SUCCEEDED else None
 
 
-def _own_lines(request: Input) -> PostingQuerySet:
-    postings = Posting.objects.standing().filter(
-        report=LINES.slug, owner=request.owner, simulated=request.simulated
-    )
-    return postings.starting_in(request.period).order_by("period_start")
+def _issued(request: Input) -> Iterator[Statement]:
+    """The latest of each day. One without lines counts, since other rules may give it some."""
+    assert request.submitted_by
+    postings = statements_for(request.submitted_by).standing().filter(owner=request.owner)
+    days = postings.filter(simulated=request.simulated).starting_in(request.period).order_by("period_start")
+    statements = (Statement(each, request.submitted_by) for each in days)
+    return (each for each in statements if each.issued)
 
 
 def _calculate(run: Run, rules: Rules) -> Outcome:
@@ -53,13 +53,11 @@ def _calculate(run: Run, rules: Rules) -> Outcome:
     request = Input.objects.get(uid=run.subject)
     on, off = (frozenset(request.rows().filter(state=state)["revision"]) for state in ("on", "off"))
     rulebook, found = replace(rules.rulebook, switched_on=on, switched_off=off), []
-    for posting in _own_lines(request).select_related("run"):
-        day = operating_day(posting.period_start)
-        supposed = rulebook.on(day)
-        own = as_posted(Books.kept_by(posting.run).lines(supposed).filter(qse=str(request.owner)), supposed)
-        found.append(
-            differences(rows_of(LINES, [posting]), own, (Rules.recorded(posting.run.rules, day), supposed))
-        )
+    for statement in _issued(request):
+        supposed = rulebook.on(statement.day)
+        lines = Books.kept_by(statement.calculation.run).lines(supposed)
+        own = as_posted(lines.filter(qse=str(request.owner)), supposed)
+        found.append(differences(statement.lines, own, (statement.rules, supposed)))
     rows = pl.concat(found).sort(pl.col("difference").abs(), descending=True, maintain_order=True)
     return Outcome({}, [request], handover={"differences": store_table("handovers", rows)})
 
