@@ -193,13 +193,16 @@ def test_posted_prices_and_sced_offers_are_used_where_none_were_delivered(db):
 
 
 def test_an_edited_parameter_resettles_and_the_old_statement_keeps_its_value(settled):
-    ParameterValue.objects.create(
+    edit = ParameterValue.objects.create(
         name="K1", simulated=False, first_day=SETTLED, value=7.5, source="Board", reason="K1 was raised"
     )
     work()
     assert amounts()["ALPHA", "BPDAMT"] == 37.5  # 55 MWh, less a quarter of 215.
     old, new = Posting.objects.filter(report="statements", owner__code="ALPHA").order_by("sequence")
     assert [each.run.rules["parameters"]["K1"] for each in (old, new)] == [5, 7.5]
+    edit.delete()
+    work()
+    assert amounts() == AMOUNTS
 
 
 def test_a_granted_dispute_resettles_and_load_makes_up_the_difference(settled):

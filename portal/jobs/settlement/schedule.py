@@ -1,5 +1,6 @@
 """When a day is settled: as each statement falls due, and again after whatever could change an amount."""
 
+import uuid
 from collections.abc import Iterable
 from datetime import date
 from typing import Any
@@ -80,9 +81,7 @@ def after_decision(decision: Input, _: str) -> list[Run]:
 @receiver(rules_edited)
 def after_rules_edited(simulated: bool, first_day: date, reason: str, **_: Any) -> None:
     since = Period(day_start(max(first_day, date(2000, 1, 1))), UNTIL_REPLACED)
-    _request(
-        _days_run(SETTLE.kind, since, simulated), simulated, f"rules {timezone.now().isoformat()}", reason
-    )
+    _request(_days_run(SETTLE.kind, since, simulated), simulated, f"edit-{uuid.uuid4()}", reason)
 
 
 def follow_up(run: Run) -> None:
