@@ -16,8 +16,8 @@ class ParticipantAdmin(admin.ModelAdmin[Participant]):
     search_fields = ["code", "name"]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Participant | None = None) -> list[str]:
-        """CRRs are held under the short name."""
-        return ["simulated", *["code"] * bool(obj and obj.is_crr_account_holder)]
+        """CRRs are held, and statements issued, under the short name."""
+        return ["simulated", *["code"] * bool(obj and (obj.is_crr_account_holder or obj.is_qse))]
 
 
 class RepresentationFormSet(BaseInlineFormSet[Representation, Resource, Any]):

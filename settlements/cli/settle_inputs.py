@@ -112,5 +112,5 @@ def _days(fleet: Fleet | None, rulebook: Rulebook, notes: list[str]) -> Days:
 
 
 def _bundled_day(fleet: Fleet | None, recorded: Rules, switches: Rulebook) -> Days:
-    rules = replace(recorded, in_force=(recorded.in_force | switches.switched_on) - switches.switched_off)
+    rules = evidence.switched(recorded, switches)
     yield rules, average_day(fleet, rules) if fleet else None, None
