@@ -5,15 +5,16 @@
 
 import asyncio
 import json
+import multiprocessing
 import os
 import socket
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
 
@@ -176,9 +177,7 @@ def _server_seconds() -> float:
     return sum(times.user + times.system for times in (each.cpu_times() for each in processes))
 
 
-def main() -> None:
-    if not (server := os.environ.get("TEST_DATABASE_URL")):
-        sys.exit("It needs PostgreSQL: set TEST_DATABASE_URL.")
+def _measure(server: str) -> list[Benchmark]:
     with _installation(server), _web_server() as port:
         from django.db import connection
 
@@ -186,19 +185,29 @@ def main() -> None:
         for number in range(RUNS):
             _post(number)
         connection.cursor().execute("ANALYZE")
-        for client, who in ((anyone, "anonymous"), (qses[0], "with a token")):
-            each = asyncio.run(_empty_poll(client, who))
-            share = each.baseline_seconds / each.seconds
-            verdict = "met" if each.target and share >= 1 / each.target else "MISSED"
-            print(
-                f"{each.workload}: {each.seconds:.2f} s, {share:.2f} of a bare view's rate (1/3: {verdict})"
-            )
+        results = [
+            asyncio.run(_empty_poll(*each)) for each in ((anyone, "anonymous"), (qses[0], "with a token"))
+        ]
         crowds = {"1 QSE": qses[:1], f"{QSES} QSEs": qses, "500 anonymous clients": [anyone] * 500}
         for number, (who, clients) in enumerate(crowds.items(), RUNS):
             delays, cpu = asyncio.run(_delays(clients, number))
-            middle, last = statistics.median(delays), max(delays)
-            print(f"{who} waiting: half hear in {middle:.2f} s, all in {last:.2f} s, for {cpu:.2f} CPU s")
+            workload = f"{who} waiting, until all have heard; {cpu:.2f} CPU s"
+            results.append(Benchmark(workload, max(delays), "One second", 1, target=1))
+        return results
+
+
+def the_feed() -> list[Benchmark]:
+    """In a process of its own, because Django is set up only once in each."""
+    if not (server := os.environ.get("TEST_DATABASE_URL")):
+        print("The feed is not measured: set TEST_DATABASE_URL to a PostgreSQL server.")
+        return []
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(_measure, server).result()
 
 
 if __name__ == "__main__":
-    main()
+    for each in the_feed():
+        ratio = each.seconds / each.baseline_seconds
+        print(
+            f"{each.workload}: {each.seconds:.2f} s. {each.baseline} times {ratio:.2f}, at most {each.target}"
+        )

@@ -1,12 +1,14 @@
 """The feed. The view never waits: it says what it would wait for, and `portal.api.waiting` does."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from django.urls import reverse
+from django.http import HttpResponse
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import serializers
 from rest_framework.decorators import api_view
+from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -15,7 +17,7 @@ from portal.api.postings import REPORT
 from portal.api.schema import LIMIT
 from portal.api.serializers import ERRORS, PostingSerializer, list_of
 from portal.participants.access import Access, Reader
-from portal.postings.models import Posting, PostingQuerySet
+from portal.postings.models import Posting
 from portal.postings.query import postings_of, refuse_unknown
 from portal.reports import CATALOG, report_or_404
 from settlements.clock import central_iso
@@ -33,32 +35,40 @@ _SOURCES = {
 }
 
 
+Described = dict[str, Any]
+
+
 @dataclass(frozen=True, eq=False)
 class Interest:
-    """The postings that a client has not had yet."""
+    """The next page of postings that a client has not had yet."""
 
     user: Reader
     report: str | None
     after: int
+    size: int
 
     @property
-    def key(self) -> tuple[Access, str | None, int]:
+    def key(self) -> tuple[Access, str | None, int, int]:
         """Equal for clients who would get the same postings."""
-        return Access.of(self.user), self.report, self.after
+        return Access.of(self.user), self.report, self.after, self.size
 
-    def postings(self) -> PostingQuerySet:
-        if self.report:
-            return postings_of(CATALOG[self.report], self.user).filter(sequence__gt=self.after)
-        return Posting.objects.visible_to(self.user).filter(sequence__gt=self.after)
-
-    def has_news(self) -> bool:
-        return self.postings().exists()
+    def sequences(self) -> list[int]:
+        """With one more than the page holds, if there is one."""
+        user, slug = self.user, self.report
+        visible = postings_of(CATALOG[slug], user) if slug else Posting.objects.visible_to(user)
+        following = visible.filter(sequence__gt=self.after).order_by("sequence")
+        return list(following.values_list("sequence", flat=True)[: self.size + 1])
 
 
 class NothingNew(Response):
-    def __init__(self, cursor: str, interest: Interest, seconds: float) -> None:
+    def __init__(self, request: Request, cursor: str, interest: Interest, seconds: float) -> None:
         super().__init__({"results": [], "next": None, "cursor": cursor})
-        self.interest, self.seconds = interest, seconds
+        self.request, self.interest, self.seconds = request, interest, seconds
+
+    def with_news(self, found: list[Described]) -> HttpResponse:
+        """What the view would answer now, with the headers that the middleware gave this."""
+        body = JSONRenderer().render(_page(self.request, found, self.interest.size))
+        return HttpResponse(body, headers={**self.headers, "Content-Length": len(body)})
 
 
 @extend_schema(
@@ -82,14 +92,18 @@ def feed(request: Request) -> Response:
     slug = report_or_404(user, slug).slug if (slug := params.get("report")) else None
     cursor, size = params.get("after") or START, page_size(request, default=100, most=1000)
     seconds = _seconds(params.get("wait") or "0")
-    interest = Interest(user, slug, _place_of(user, cursor))
-    # Most polls find nothing, and asking just that is cheaper. A client that was woken will find something.
-    is_worth_listing = getattr(request, "is_repeat", False) or interest.has_news()
-    if not (found := is_worth_listing and _described(request, interest.postings(), size + 1)):
-        return NothingNew(cursor, interest, seconds)
-    cursor = found[:size][-1]["id"].hex
+    interest = Interest(user, slug, _place_of(user, cursor), size)
+    if not (sequences := interest.sequences()):
+        return NothingNew(request, cursor, interest, seconds)
+    return Response(_page(request, list(described(sequences).values()), size))
+
+
+def _page(request: Request, found: list[Described], size: int) -> dict[str, Any]:
+    listing = request.build_absolute_uri("../postings/")
+    results = [each | {"download_url": f"{listing}{each['id']}/download/"} for each in found[:size]]
+    cursor = results[-1]["id"].hex
     following = url_with(request, after=cursor) if len(found) > size else None
-    return Response({"results": found[:size], "next": following, "cursor": cursor})
+    return {"results": results, "next": following, "cursor": cursor}
 
 
 def _seconds(text: str) -> float:
@@ -109,12 +123,12 @@ def _place_of(user: Reader, cursor: str) -> int:
     )
 
 
-def _described(request: Request, postings: PostingQuerySet, most: int) -> list[dict[str, Any]]:
-    """What PostingSerializer gives, in a third of the time: one Run wakes every waiting client at once."""
-    names, listing = PostingSerializer.Meta.fields, request.build_absolute_uri(reverse("api-postings"))
-    rows = postings.order_by("sequence").values_list(*(_SOURCES.get(name, name) for name in names))
-    found = [dict(zip(names, row, strict=True)) for row in rows[:most]]
-    for each in found:
+def described(sequences: Collection[int]) -> dict[int, Described]:
+    """What PostingSerializer gives, in a third of the time. It checks nobody's access."""
+    names = PostingSerializer.Meta.fields
+    postings = Posting.objects.filter(sequence__in=sequences).order_by("sequence")
+    rows = postings.values_list("sequence", *(_SOURCES.get(name, name) for name in names))
+    found = {sequence: dict(zip(names, row, strict=True)) for sequence, *row in rows}
+    for each in found.values():
         each |= {name: central_iso(each[name]) for name in ("period_start", "period_end", "posted_at")}
-        each["download_url"] = f"{listing}{each['download_url']}/download/"
     return found

@@ -14,7 +14,9 @@ from portal.reports import reports_for
 from portal.reports.columns import Column, Kind
 from portal.reports.declaration import Report
 
-LIMIT = OpenApiParameter("limit", int, description="The most results on a page.")
+LIMIT = OpenApiParameter(
+    "limit", {"type": "integer", "minimum": 1}, description="The most results on a page."
+)
 PAGING_PARAMETERS = [LIMIT, OpenApiParameter("cursor", description="Opaque. `next` carries it.")]
 FORMAT = OpenApiParameter(
     "format",

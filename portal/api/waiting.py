@@ -2,35 +2,41 @@
 
 Django keeps a thread and a database connection for a request until it is answered. So polls go through the
 same middleware and view on two threads of their own, and an empty answer is held back in the event loop.
+One Run wakes every client at once, so a watcher makes their answers together.
 """
 
 import asyncio
 import io
+import itertools
 import logging
-from collections.abc import Awaitable, Callable, Hashable, Mapping
+from collections.abc import Awaitable, Callable, Collection, Hashable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import Any, TypeVar
 
 from django.conf import settings
-from django.contrib.auth.models import AnonymousUser
 from django.core.handlers.asgi import ASGIHandler, ASGIRequest, get_script_prefix
 from django.core.handlers.base import BaseHandler
 from django.db import Error, connection
 from django.http import HttpResponseBase
 from django.urls import reverse, set_script_prefix
+from knox.models import AuthToken
 
-from portal.api.feed import Interest, NothingNew
+from portal.api.feed import Described, NothingNew, described
 from portal.config.middleware import too_many_requests
+from portal.participants import tokens
+from portal.participants.access import Access
 from portal.postings.models import FeedHead
 
 Scope = dict[str, Any]
 Receive = Callable[[], Awaitable[Any]]
 Send = Callable[[Mapping[str, Any]], Awaitable[None]]
+News = list[Described] | None
+"""None if the request must be made again, to learn who the client now is."""
 T = TypeVar("T")
 
 THREADS = 2
 LOOK_EVERY = 0.1
+LOOKS_A_TOKEN_CHECK = 10
 RETRY_WHEN_FULL = 5
 _INCIDENTAL_HEADERS = {b"user-agent", b"accept", b"accept-encoding", b"x-forwarded-for", b"x-real-ip"}
 logger = logging.getLogger(__name__)
@@ -41,56 +47,70 @@ class Watcher:
 
     def __init__(self) -> None:
         self.thread = ThreadPoolExecutor(1, "feed-watcher")
-        self.waiting: dict[asyncio.Future[None], Interest] = {}
+        self.waiting: dict[asyncio.Future[News], NothingNew] = {}
         self.task: asyncio.Task[None] | None = None
         self.head: int | None = None
         self.quiet: set[Hashable] = set()
         """The interests that had nothing when the feed was at `head`."""
 
-    def news_for(self, interest: Interest) -> asyncio.Future[None]:
+    def news_for(self, poll: NothingNew) -> asyncio.Future[News]:
         """Done once the client may see something new, and never for a posting that is hidden from it."""
         news = asyncio.get_running_loop().create_future()
-        self.waiting[news] = interest
+        self.waiting[news] = poll
         news.add_done_callback(self.waiting.pop)
         if self.task is None or self.task.done():
             self.task = asyncio.create_task(self._watch())
         return news
 
     async def _watch(self) -> None:
-        while self.waiting:
-            waiting = dict(self.waiting)
+        for look in itertools.count(1):
+            if not (waiting := dict(self.waiting)):
+                return
             try:
-                ready = await _on(self.thread, self._with_news, {each.key: each for each in waiting.values()})
+                ready = await _on(self.thread, self._look, waiting.values(), look % LOOKS_A_TOKEN_CHECK == 0)
             except Error as error:
                 logger.error("The feed cannot be watched: %s", error)
                 await asyncio.sleep(1)
                 continue
-            for news, interest in waiting.items():
-                if interest.key in ready and not news.done():
-                    news.set_result(None)
+            for news, poll in waiting.items():
+                if poll in ready and not news.done():
+                    news.set_result(ready[poll])
             await asyncio.sleep(LOOK_EVERY)
 
-    def _with_news(self, interests: Mapping[Any, Interest]) -> set[Hashable]:
+    def _look(self, polls: Collection[NothingNew], checks_all: bool) -> dict[NothingNew, News]:
+        """Tokens are also checked without news, or a revoked one would learn when a posting came."""
+        interests = {poll.interest.key: poll.interest for poll in polls}
         try:
             # The head is read first, so whatever commits during this look moves it for the next.
             head = FeedHead.objects.values_list("sequence", flat=True).first()
             unsure = interests.keys() - (self.quiet if head == self.head else set())
-            latest_public = cache(_latest_public)  # That one look settles most clients.
-            ready: set[Hashable] = {
-                key
-                for key in unsure
-                if latest_public((each := interests[key]).report) > each.after or each.has_news()
-            }
+            new = {key: sequences for key in unsure if (sequences := interests[key].sequences())}
+            postings = described(set().union(*new.values())) if new else {}
+            woken = [poll for poll in polls if poll.interest.key in new] if new else []
+            changed = _with_changed_tokens(polls if checks_all else woken)
         except Error:
             connection.close()
             raise
-        self.head, self.quiet = head, interests.keys() - ready
+        self.head, self.quiet = head, interests.keys() - new.keys()
+        ready: dict[NothingNew, News] = dict.fromkeys(changed)
+        for poll in woken:
+            has_session = poll.request.auth is None and poll.interest.user.is_authenticated
+            found = [postings[each] for each in new[poll.interest.key]]
+            ready.setdefault(poll, None if has_session else found)
         return ready
 
 
-def _latest_public(report: str | None) -> int:
-    sequences = Interest(AnonymousUser(), report, 0).postings().values_list("sequence", flat=True)
-    return sequences.order_by("sequence").last() or 0
+def _with_changed_tokens(polls: Collection[NothingNew]) -> list[NothingNew]:
+    """Those whose token is revoked or expired, or no longer sees what it saw."""
+    digests = {poll: token.digest for poll in polls if isinstance(token := poll.request.auth, AuthToken)}
+    if not digests:
+        return []
+    valid = {
+        token.digest: Access.of(token.user)
+        for token in AuthToken.objects.select_related("user").filter(digest__in=digests.values())
+        if token.user.is_active and not tokens.has_expired(token)
+    }
+    return [poll for poll, digest in digests.items() if valid.get(digest) != Access.of(poll.interest.user)]
 
 
 class LongPolling:
@@ -117,7 +137,7 @@ class LongPolling:
         while isinstance(response, NothingNew) and (left := began + response.seconds - clock()) > 0:
             if len(self.watcher.waiting) >= settings.MIS_MOST_WAITING:
                 return _turned_away(scope)
-            news, gone = self.watcher.news_for(response.interest), asyncio.create_task(_hang_up(receive))
+            news, gone = self.watcher.news_for(response), asyncio.create_task(_hang_up(receive))
             try:
                 done, _ = await asyncio.wait([news, gone], timeout=left, return_when=asyncio.FIRST_COMPLETED)
             finally:
@@ -127,11 +147,12 @@ class LongPolling:
                 return None
             if not done:
                 break
-            response = await self._repeat(scope)
+            found = news.result()
+            response = response.with_news(found) if found else await self._repeat(scope)
         return response
 
     async def _repeat(self, scope: Scope) -> HttpResponseBase:
-        """The whole request again, as its token or role may have changed. Equal requests share the work."""
+        """The whole request again, as its login or role may have changed. Equal requests share the work."""
         headers = tuple((name, value) for name, value in scope["headers"] if name not in _INCIDENTAL_HEADERS)
         key = (scope.get("scheme"), scope["query_string"], headers)
         if key not in self.repeats:

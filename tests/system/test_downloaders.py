@@ -107,11 +107,36 @@ def test_a_wait_that_finds_nothing_lasts_its_time_and_keeps_its_cursor(live):
     assert get(f"{live.url}/api/v1/feed/", wait="nan").status_code == 400
 
 
-def test_a_token_that_is_revoked_during_a_wait_gets_nothing(live):
+@pytest.mark.parametrize(
+    ("change", "news"),
+    [
+        ("AuthToken.objects.filter(user=user('gamma')).delete()", NOTICE),
+        ("AuthToken.objects.filter(user=user('gamma')).update(expiry='2020-01-01 00:00Z')", NOTICE),
+        ("u = user('gamma'); u.is_active = False; u.save()", "pass"),
+    ],
+)
+def test_a_token_that_lapses_during_a_wait_is_refused_with_or_without_news(live, change, news):
     with Waiter(live.url, live.token("gamma")) as waiter:
         assert not waiter.hears_within(0.3)
-        live.do(f"AuthToken.objects.filter(user=user('gamma')).delete(); {NOTICE}")
-        assert waiter.answer()[0] == 401
+        live.do(f"{change}; {news}")
+        status, _ = waiter.answer()
+    live.do("u = user('gamma'); u.is_active = True; u.save()")
+    assert status == 401
+
+
+def test_a_woken_client_gets_what_asking_again_would_give_even_if_it_has_changed_firms(live):
+    beta = live.token("beta")
+    live.do(NOTICE)
+    login = "User.objects.create(username='mover', role='viewer', participant=user('beta').participant)"
+    mover = live.do(f"from portal.models import User; answer = AuthToken.objects.create({login})[1]")
+    with Waiter(live.url, beta, more="&limit=1") as waiter, Waiter(live.url, mover) as moved:
+        assert not waiter.hears_within(0.3)
+        move = "User.objects.filter(username='mover').update(participant=user('other').participant)"
+        live.do(f"from portal.models import User; {move}; {BETAS_CORRECTION(77)}")
+        again = get(f"{live.url}/api/v1/feed/", beta, after=waiter.cursor, wait=50, limit=1)
+        assert waiter.answer() == (200, json.loads(again.text.replace(live.url, "http://127.0.0.1")))
+        live.do(NOTICE)
+        assert {each["owner"] for each in moved.answer()[1]["results"]} == {None}
 
 
 @on_both_databases
