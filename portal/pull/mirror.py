@@ -100,6 +100,8 @@ class Mirror:
             self.index.execute(
                 "UPDATE postings SET path = ? WHERE id = ?", [f"{REPLACED}/{old}", posting.replaces]
             )
+        if posting.described["owner"]:
+            (self.root / INDEX).chmod(0o600)  # It is about to hold a Certified posting's count and notes.
         if draft:
             self._move(draft, posting.path)
         row = [posting.id, posting.path, json.dumps(posting.described), *_stamp(self.root / posting.path)]
