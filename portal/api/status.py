@@ -10,8 +10,9 @@ from rest_framework.response import Response
 
 from portal.api.serializers import ERRORS
 from portal.participants.access import Area
+from portal.postings.calendar import GAP_STATES
 from portal.postings.query import SERIES
-from portal.postings.status import FILTERS, GAP_STATES, portal_status
+from portal.postings.status import FILTERS, portal_status
 
 
 class GapSerializer(serializers.Serializer[Any]):
@@ -25,7 +26,7 @@ class CountsSerializer(serializers.Serializer[Any]):
     due = serializers.IntegerField(help_text="The sum of the next four.")
     on_time = serializers.IntegerField()
     late = serializers.IntegerField(help_text="Posted after the deadline.")
-    failed = serializers.IntegerField()
+    failed = serializers.IntegerField(help_text="Its Run failed, or your statement is blocked.")
     missing = serializers.IntegerField(help_text="Past the deadline, and neither posted nor failed.")
     empty = serializers.IntegerField(help_text="Of those on time or late, with no rows for you.")
 
@@ -39,7 +40,7 @@ class ReportRecordSerializer(serializers.Serializer[Any]):
     state = serializers.CharField(source="timeliness.state", help_text="Now, whatever `from` and `to` say.")
     last_posted_at = serializers.DateTimeField(source="timeliness.last_posted_at", allow_null=True)
     next_due = serializers.DateTimeField(allow_null=True)
-    counts = CountsSerializer(allow_null=True, help_text="Of periods. Null without a fixed schedule.")
+    counts = CountsSerializer(allow_null=True, help_text="Of periods. Null without a schedule.")
     gaps = GapSerializer(many=True)
 
 

@@ -2,7 +2,7 @@
 
 import uuid
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 
 from django.db import transaction
 from django.utils import timezone
@@ -10,6 +10,9 @@ from django.utils import timezone
 from portal.config.celery import BATCH, CATCH_UP
 from portal.intake.networks import first_network
 from portal.jobs.execute import JOBS
+from portal.jobs.job import Job
+from portal.jobs.performance.schedule import request_days
+from portal.jobs.performance.scoring import DAILY, MONTHLY
 from portal.jobs.real_time import periodic
 from portal.jobs.real_time.corrections import CORRECT
 from portal.jobs.real_time.failures import CARRY
@@ -17,16 +20,18 @@ from portal.jobs.real_time.sced import LOOK_AHEAD, SCED
 from portal.jobs.real_time.schedule import request_sced
 from portal.jobs.requests import rerun
 from portal.participants.access import Topic
+from portal.postings.calendar import GAP_STATES, owed_for
 from portal.postings.publish import lock_feed
 from portal.postings.query import RowQuery
-from portal.postings.status import GAP_STATES, failed_runs, schedule_of
-from portal.reports.declaration import Every
+from portal.postings.status import failed_runs, schedule_of
+from portal.reports.declaration import Calendar, Every
 from portal.runs.models import UNFINISHED, Run, RunQuerySet, Status
 from settlements.clock import HOUR, SCED_INTERVAL, Period, central_iso, operating_day
 
 _UNDER_WAY = "Some periods wait for Runs that are already queued. If those do not move, check the workers."
 _SELF_FEEDING = "The example market fills its own missing intervals."
 _BY_HAND = "Some intervals have a price that staff set. Use “Run again” if SCED is to replace it."
+_BLOCKED = "Some statements are blocked. They follow once their input is submitted."
 _NO_SUBJECT = "Some periods have had no Run that could be repeated. Submit their input."
 
 
@@ -43,6 +48,8 @@ class Backfill:
 def backfill(query: RowQuery, window: Period, reason: str) -> Backfill:
     report, work = query.report, Backfill(query.simulated, reason)
     if not isinstance(report.due, Every):
+        if isinstance(report.due, Calendar):
+            _fill_days(work, query, report.due, window)
         work.runs.update(new for run in failed_runs(query, window) for new in rerun(run, reason))
         return work
     for period, result in schedule_of(report.job, report.due, query.simulated, window).results.items():
@@ -51,6 +58,31 @@ def backfill(query: RowQuery, window: Period, reason: str) -> Backfill:
                 lock_feed()  # No Run finishes meanwhile. It is taken for each period, so that prices go on.
                 _fill(work, report.job, period)
     return work
+
+
+def _fill_days(work: Backfill, query: RowQuery, due: Calendar, window: Period) -> None:
+    days = Period.of_days(operating_day(window.start), max(window.days(), default=None))
+    owed = owed_for(query, due, days, since=days.start)
+    if any(each.result == "blocked" for each in owed):
+        work.left_out.add(_BLOCKED)
+    runs = Run.objects.filter(kind=query.report.job, simulated=work.simulated, status__in=UNFINISHED)
+    gaps = {each.day for each in owed if each.result in ("failed", "missing")}
+    if waiting := {day for day in gaps if runs.overlapping(Period.of_days(day)).exists()}:
+        work.left_out.add(_UNDER_WAY)
+    work.runs.update(_request_days(work, JOBS[query.report.job], sorted(gaps - waiting)))
+
+
+def _request_days(work: Backfill, job: Job, days: list[date]) -> list[Run]:
+    if job in (DAILY, MONTHLY):
+        return request_days(days, work.simulated, work.trigger, work.reason)
+    if job == periodic.SECURITY_SUMMARY:
+        subjects = {f"{day:%Y-%m}": Period.of_month(day) for day in days}
+    else:
+        subjects = {str(day): Period.of_days(day) for day in days}
+    return [
+        job.request(subject, period, simulated=work.simulated, trigger=work.trigger, reason=work.reason)
+        for subject, period in subjects.items()
+    ]
 
 
 def _fill(work: Backfill, kind: str, period: Period) -> None:

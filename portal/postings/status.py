@@ -10,26 +10,24 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
-from typing import Any, Literal
+from typing import Any
 
 from django.db.models import Min, OuterRef, Subquery
 from django.http import QueryDict
 from django.utils import timezone
 
 from portal.participants.access import Reader
+from portal.postings.calendar import GAP_STATES, MOST_DAYS, Result, awaited_in, blocked_days
 from portal.postings.query import SERIES, RowQuery, default_series, refuse_unknown
 from portal.postings.rows import all_rows
 from portal.postings.timeliness import Timeliness, timeliness
 from portal.reports import report_or_404, reports_for
-from portal.reports.declaration import Every
+from portal.reports.declaration import Calendar, Every
 from portal.reports.notices import NOTICES
 from portal.runs.models import BROKEN, Run, RunQuerySet, Status
 from settlements.clock import DAY, HOUR, Period, day_start, days_between, hour_start, operating_day
 from settlements.errors import InputError
 
-Result = Literal["on time", "late", "failed", "missing"]
-GAP_STATES = ("failed", "missing")
-MOST_DAYS = 32
 FILTERS = {
     "from": "A date or time, included. The default is a day before `to`.",
     "to": "A time, not included; or a date, included. The default is the end of this hour.",
@@ -66,7 +64,7 @@ class ReportRecord:
     timeliness: Timeliness
     gaps: list[Gap]
     counts: Counts | None = None
-    """None without a fixed schedule."""
+    """None without a schedule."""
     next_due: datetime | None = None
 
 
@@ -94,9 +92,10 @@ def portal_status(user: Reader, params: QueryDict) -> PortalStatus:
         query = RowQuery(report, user, (params.get("series") or default_series(report, user)) == SERIES[True])
         if isinstance(report.due, Every):
             records.append(_scheduled(query, schedules(report.job, report.due, query.simulated)))
+        elif isinstance(report.due, Calendar):
+            records.append(_by_calendar(query, report.due, window))
         else:
-            gaps = [Gap(run.period_start, run.period_end, "failed") for run in failed_runs(query, window)]
-            records.append(ReportRecord(query, timeliness(query), gaps))
+            records.append(ReportRecord(query, timeliness(query), _failures(query, window)))
     return PortalStatus(window, records, _notices(user, window))
 
 
@@ -166,14 +165,35 @@ def _periods(due: Every, span: Period) -> list[Period]:
 
 
 def _scheduled(query: RowQuery, schedule: Schedule) -> ReportRecord:
-    tally = Counter(schedule.results.values())
-    posted = [period for period, result in schedule.results.items() if result not in GAP_STATES]
-    counts = Counts(
-        len(schedule.results),
-        *(tally["on time"], tally["late"], tally["failed"], tally["missing"]),
-        empty=len(posted) - len(_with_rows(query, posted)),
+    results = list(schedule.results.items())
+    return ReportRecord(query, timeliness(query), _gaps(results), _counts(query, results), schedule.next_due)
+
+
+def _by_calendar(query: RowQuery, due: Calendar, window: Period) -> ReportRecord:
+    """A day can be owed more than once, and is one gap."""
+    now = timezone.now()
+    results = [
+        (Period.of_days(each.day), each.result)
+        for each in awaited_in(query, due, window)
+        if each.result and each.opens < window.end
+    ]
+    open_days: dict[Period, Result] = {Period.of_days(day): "blocked" for day in blocked_days(query, due)}
+    open_days |= {period: result for period, result in results if result in GAP_STATES}
+    gaps = _gaps(sorted(open_days.items(), key=lambda each: each[0].start))
+    gaps += [gap for gap in _failures(query, window) if open_days.get(Period(gap.start, gap.end)) != "failed"]
+    ahead = (each.deadline for each in awaited_in(query, due, Period(now, now)) if each.result is None)
+    return ReportRecord(query, timeliness(query), gaps, _counts(query, results), min(ahead, default=None))
+
+
+def _counts(query: RowQuery, results: list[tuple[Period, Result]]) -> Counts:
+    tally = Counter(result for _, result in results)
+    posted = [period for period, result in results if result not in GAP_STATES]
+    with_rows = _with_rows(query, list(dict.fromkeys(posted)))
+    return Counts(
+        len(results),
+        *(tally["on time"], tally["late"], tally["failed"] + tally["blocked"], tally["missing"]),
+        empty=sum(period not in with_rows for period in posted),
     )
-    return ReportRecord(query, timeliness(query), _gaps(schedule.results.items()), counts, schedule.next_due)
 
 
 def _with_rows(query: RowQuery, periods: list[Period]) -> set[Period]:
@@ -200,8 +220,12 @@ def _gaps(results: Iterable[tuple[Period, Result]]) -> list[Gap]:
     return gaps
 
 
+def _failures(query: RowQuery, window: Period) -> list[Gap]:
+    return [Gap(run.period_start, run.period_end, "failed") for run in failed_runs(query, window)]
+
+
 def failed_runs(query: RowQuery, window: Period) -> list[Run]:
-    """For a report with no schedule: each subject whose latest Run broke, about or within the window.
+    """Off any schedule: each subject whose latest Run broke, about or within the window.
 
     Such a Run tells of somebody's input, so it shows only to those who may see the Run.
     """

@@ -6,11 +6,15 @@ from typing import Literal
 
 from django.utils import timezone
 
+from portal.postings.calendar import awaited_in, blocked_days
 from portal.postings.query import RowQuery
-from portal.reports.declaration import Every
+from portal.reports.declaration import Calendar, Every
 from portal.runs.models import BROKEN, Run, Status
+from settlements.clock import Period
 
-State = Literal["on time", "late", "failed", "posted", "nothing to report", "not supplied", "nothing yet"]
+State = Literal[
+    "on time", "late", "failed", "blocked", "posted", "nothing to report", "not supplied", "nothing yet"
+]
 _MOST_NOTES = 10
 
 
@@ -23,8 +27,10 @@ class Timeliness:
 def timeliness(query: RowQuery) -> Timeliness:
     latest = query.history().standing().order_by("period_start", "sequence").last()
     posted_at = latest.posted_at if latest else None
-    scheduled = _scheduled_state(query, query.report.due) if isinstance(query.report.due, Every) else None
-    if scheduled in ("late", "failed"):
+    due, scheduled = query.report.due, None
+    if not isinstance(due, str):
+        scheduled = _scheduled_state(query, due) if isinstance(due, Every) else _calendar_state(query, due)
+    if scheduled in ("late", "failed", "blocked"):
         return Timeliness(scheduled, posted_at)
     if latest is None:
         return Timeliness("nothing yet", None)
@@ -54,3 +60,14 @@ def _scheduled_state(query: RowQuery, due: Every) -> State | None:
     if not runs.filter(period_start__lte=now - due.grace).exists():
         return None
     return "failed" if runs.filter(status__in=BROKEN, period_end__gt=now - due.grace).exists() else "late"
+
+
+def _calendar_state(query: RowQuery, due: Calendar) -> State | None:
+    now = timezone.now()
+    owed = awaited_in(query, due, Period(now, now))
+    results = {each.result for each in owed}
+    if "failed" in results:
+        return "failed"
+    if "missing" in results:
+        return "late"
+    return "blocked" if blocked_days(query, due) else "on time" if owed else None

@@ -1,17 +1,17 @@
 """What a report declares. Its page, filters, API rows, downloads and OpenAPI entry all follow from this."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import polars as pl
 
 from portal.participants.access import Area, Topic
 from portal.reports.columns import PROVENANCE, Column
-from settlements.clock import CENTRAL_NAME, HOUR
+from settlements.clock import CENTRAL_NAME, DAY, HOUR, Period
 from settlements.results import Table
-from settlements.rulebook import Rules
+from settlements.rulebook import Rulebook, Rules
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,25 @@ class Every:
         return "Every hour" if self.period == HOUR else f"Every {self.period // timedelta(minutes=1)} minutes"
 
 
+@dataclass(frozen=True)
+class Calendar:
+    """Each Operating Day is owed a Run, of that day or its month, at times of its own."""
+
+    text: str
+    days: Callable[[bool, Period], Iterable[date]]
+    """Of the simulated or the real series, within some whole days."""
+    opens: Callable[[date, Rulebook], Iterable[datetime]]
+    """When each of a day's Runs may start."""
+    grace: timedelta
+    within: timedelta = 2 * DAY
+    """None opens later than this after its day's start."""
+    blocked_by: str = ""
+    """The report in which an owner has rows for as long as the day's result is withheld from it."""
+
+    def __str__(self) -> str:
+        return self.text
+
+
 Span = tuple[pl.Expr, pl.Expr]
 """The start and end of the time that a row is about, which `from` and `to` select on."""
 
@@ -95,7 +114,8 @@ class Report:
     """A pure function of that Run's result, unless that is tables already. A table of None posts nothing."""
     columns: tuple[Column, ...]
     chart: Lines | Bars | Curves
-    due: Every | str
+    due: Every | Calendar | str
+    """Text is for a report that follows events, and has no schedule."""
     owner: ByParticipant | ByResource | None = None
     span: Span | None = None
     """Without one, `from` and `to` select whole postings."""

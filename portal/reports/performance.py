@@ -5,6 +5,7 @@ from functools import partial
 import polars as pl
 
 from portal.participants.access import Area, Topic
+from portal.reports import calendars
 from portal.reports.columns import Column, key, number
 from portal.reports.declaration import Bars, ByParticipant, Lines, Report, instant
 from settlements.clock import DAY
@@ -40,7 +41,7 @@ certified = partial(
     topic=Topic.PERFORMANCE,
     area=Area.CERTIFIED,
     owner=ByParticipant("qse"),
-    due="With each delivery, and hourly",
+    due=calendars.GREDP,
     caveat=(pl.col("estimate"), ESTIMATE_NOTE),
 )
 

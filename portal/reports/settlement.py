@@ -5,6 +5,7 @@ from functools import partial
 import polars as pl
 
 from portal.participants.access import Area, Topic
+from portal.reports import calendars
 from portal.reports.columns import Column, key, number
 from portal.reports.declaration import Bars, ByParticipant, Report, instant
 from settlements.charges.catalog import TERMS
@@ -26,7 +27,7 @@ _certified = partial(
     area=Area.CERTIFIED,
     owner=ByParticipant("qse"),
     job="settle-day",
-    due="On the settlement calendar, and after each correction",
+    due=calendars.SETTLEMENT,
     subject="operating_day",
 )
 

@@ -5,7 +5,8 @@ from django.shortcuts import render
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from portal.postings.status import MOST_DAYS, Gap, ReportRecord, portal_status
+from portal.postings.calendar import MOST_DAYS
+from portal.postings.status import Gap, ReportRecord, portal_status
 from settlements.clock import DAY, central_iso
 from settlements.errors import InputError
 

@@ -1,17 +1,19 @@
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import pytest
 
 from portal.jobs.execute import execute
 from portal.jobs.real_time.schedule import request_sced
+from portal.jobs.settlement.schedule import request_due_statements
 from portal.models import Input, Participant, Posting, Run
 from portal.postings.status import schedule_of
 from portal.reports import CATALOG
 from portal.reports.declaration import Every
-from settlements.clock import DAY, HOUR, SCED_INTERVAL, Period, central_iso
+from settlements.clock import DAY, HOUR, SCED_INTERVAL, Period, central_iso, day_start
 from settlements.errors import InputError
-from tests.portal.market import rows, signed_in, submit, with_token, work
+from tests.portal import settlement
+from tests.portal.market import rows, signed_in, submit, submit_tables, with_token, work
 from tests.samples import NOON, source, steady_fleet, zone_load
 
 BACKFILL, NOTICE = "/admin/portal/run/backfill/", "/admin/portal/input/notice/"
@@ -144,6 +146,78 @@ def test_schedules_follow_the_clock_changes(real_time, clock, day, hours):
     clock.move_to((window.end + DAY).timestamp())
     assert len(schedule_of("sced", Every(SCED_INTERVAL, HOUR), False, window).results) == 12 * hours
     assert list(schedule_of("sced", Every(DAY, HOUR), False, window).results) == [window]
+
+
+def tally(client, slug, **filters):
+    found = record(client, slug, **filters)
+    days = [(each["start"][:10], each["state"], each["periods"]) for each in found["gaps"]]
+    return found["state"], {name: n for name, n in found["counts"].items() if n and name != "due"}, days
+
+
+def test_a_statement_is_late_from_the_end_of_its_due_day_until_it_is_issued(settled, clock):
+    """The Initial was due on 1 December, and is issued now. The Final is due on 20 January."""
+    beta, day = with_token("beta"), Period.of_days(date(2025, 11, 20))
+    assert record(beta, "statements")["next_due"] == "2026-01-21T00:00:00-06:00"
+    clock.move_to(day_start(date(2026, 1, 21)).timestamp() - 1)
+    assert tally(beta, "statements") == ("on time", {}, [])
+    clock.shift(5 * DAY)
+    assert tally(beta, "statements") == ("late", {"missing": 1}, [("2025-11-20", "missing", 1)])
+    assert backfill("statements", day.start, day.end) == "Runs queued: 1."
+    assert backfill("statements", day.start, day.end).startswith("Runs queued: 0. Some periods wait")
+    work()
+    assert tally(beta, "statements") == ("on time", {"late": 1}, [])
+    clock.move_to(day_start(date(2026, 5, 19)).timestamp() + 600)
+    request_due_statements()
+    work()
+    assert tally(beta, "statements") == ("on time", {"on_time": 1}, [])
+
+
+def test_a_blocked_statement_shows_only_to_those_who_see_it_and_counts_as_late_once_issued(db, clock):
+    clock.move_to(day_start(date(2025, 12, 1)).timestamp() + 600)
+    given = settlement.books()
+    submit("gredp", settlement.measured())
+    submit("settlement", [given["prices"], given["load"], given["offers"]])  # BETA lacks meter data.
+    Participant.objects.create(code="OTHER")
+    blocked = ("blocked", {"failed": 1}, [("2025-11-20", "blocked", 1)])
+    assert tally(with_token("beta"), "statements") == tally(with_token("staff"), "statements") == blocked
+    unconcerned = ("nothing yet", {"on_time": 1, "empty": 1}, [])
+    assert tally(with_token("other"), "statements") == unconcerned
+    assert "What it awaits" in signed_in("staff").get("/status/").text
+    clock.shift(DAY)
+    submit("settlement", given.values())
+    assert tally(with_token("beta"), "statements") == ("on time", {"late": 1}, [])
+    assert tally(with_token("other"), "statements") == unconcerned
+
+
+@pytest.mark.parametrize(
+    ("slug", "deadline"),
+    [
+        ("sced-disclosure", "2026-03-16T01:00:00-05:00"),
+        ("security-summary", "2026-01-16T01:00:00-06:00"),
+        ("gredp-intervals", "2026-01-16T02:00:00-06:00"),
+        ("gredp-monthly", "2026-01-16T02:00:00-06:00"),
+    ],
+)
+def test_a_day_that_is_owed_goes_missing_at_its_deadline_and_can_be_backfilled(market, clock, slug, deadline):
+    beta = with_token("beta")
+    assert record(beta, slug)["next_due"] == deadline
+    clock.move_to(datetime.fromisoformat(deadline).timestamp() - 1)
+    assert tally(beta, slug)[1:] == ({}, [])
+    clock.shift(2)
+    assert tally(beta, slug) == ("late", {"missing": 1}, [("2026-01-15", "missing", 1)])
+    backfill(slug)
+    work()
+    _, counts, left = tally(beta, slug)
+    assert (counts["late"], left) == (1, [])
+
+
+def test_a_day_without_generic_caps_is_a_gap(real_time, client, clock):
+    submit_tables(fuel_prices=["fip,fop", "4,15"])
+    clock.shift(DAY)
+    assert tally(client, "generic-caps")[::2] == ("late", [("2026-01-16", "missing", 1)])
+    assert backfill("generic-caps", NOON, NOON + DAY) == "Runs queued: 1."
+    work()
+    assert tally(client, "generic-caps")[::2] == ("on time", [])
 
 
 def test_a_newly_declared_report_has_a_status(real_time, client, monkeypatch):

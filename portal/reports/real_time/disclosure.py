@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from portal.reports import calendars
 from portal.reports.columns import Column, key, number
 from portal.reports.declaration import Lines, instant
 from portal.reports.real_time import shared
@@ -9,13 +10,12 @@ from portal.reports.real_time.past import INTERVAL
 from portal.reports.real_time.resources import CURVE, DISPATCHED
 from portal.reports.real_time.shared import RESOURCE, mw
 from settlements.clock import DAY, HOUR
-from settlements.operations.ercot_disclosure import PROTECTED_DAYS
 from settlements.operations.ercot_disclosure import protected_until as protected_until
 
 disclosed = partial(
     shared.public,
     job="sced-disclosure",
-    due=f"{PROTECTED_DAYS} days after each Operating Day",
+    due=calendars.DISCLOSURE,
     section="1.3.1.1(1)",
     heading=shared.DISPATCH,
     ercot_ids=("NP3-965-ER",),

@@ -3,6 +3,7 @@
 import polars as pl
 
 from portal.participants.access import Area
+from portal.reports import calendars
 from portal.reports.columns import Column, key, number
 from portal.reports.declaration import Bars, Every, Lines, instant
 from portal.reports.real_time import shared
@@ -103,7 +104,7 @@ REPORTS = (
         heading=shared.GRID,
         area=Area.SECURE,
         job="security-summary",
-        due="Each month, and daily until it ends",
+        due=calendars.SECURITY,
         table=lambda table, _: table,
         subject="month",
         columns=(
