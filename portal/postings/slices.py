@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime
-from functools import lru_cache
 from typing import NamedTuple
 
 import polars as pl
@@ -46,13 +45,20 @@ def slices_of(postings: PostingQuerySet) -> Iterator[Slice]:
 
 def read_slices(report: Report, slices: Iterable[Slice]) -> Iterator[pl.DataFrame]:
     """Every row, as declared today and with its PLACE."""
-    # Neighbouring postings share a file, one slice for each owner.
-    whole_file = lru_cache(maxsize=2)(lambda name: _as_declared(report, scan_table(name).collect()))
     for batch in _batches(slices):
         places = pl.DataFrame([each[:3] for each in batch], _PLACE_TYPES, orient="row")
         numbered = places.with_columns(pl.int_ranges(ROW).alias(ROW)).explode(ROW)
-        parts = [whole_file(each.file).slice(each.first_row, each.row_count) for each in _joined(batch)]
-        yield pl.concat(parts).hstack(numbered)
+        yield pl.concat(_parts(report, _joined(batch))).hstack(numbered)
+
+
+def _parts(report: Report, slices: list[Slice]) -> list[pl.DataFrame]:
+    """Each file is decoded once, and only where it is wanted: one owner's part is small beside the rest."""
+    read: dict[str, tuple[int, pl.DataFrame]] = {}
+    for name in {each.file for each in slices}:
+        first = min(each.first_row for each in slices if each.file == name)
+        end = max(each.first_row + each.row_count for each in slices if each.file == name)
+        read[name] = first, _as_declared(report, scan_table(name).slice(first, end - first).collect())
+    return [read[each.file][1].slice(each.first_row - read[each.file][0], each.row_count) for each in slices]
 
 
 def no_rows(report: Report) -> pl.DataFrame:

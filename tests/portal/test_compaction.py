@@ -205,6 +205,15 @@ def test_a_pack_gives_certified_rows_only_to_those_who_may_see_their_postings(mo
     assert not opened
 
 
+def test_an_owners_query_decodes_only_its_own_rows_of_a_posted_file(monkeypatch):
+    register_units()
+    post_base_points(TIMES[0], 10)
+    decoded, declare = [], slices._as_declared
+    monkeypatch.setattr(slices, "_as_declared", lambda r, part: decoded.append(part) or declare(r, part))
+    assert [row["resource"] for row in rows(with_token("beta"), "base-points")] == ["BETA_UNIT"]
+    assert [part["resource"].to_list() for part in decoded] == [["BETA_UNIT"]]
+
+
 def test_a_secure_pack_is_closed_to_the_public(monkeypatch):
     report = CATALOG["contingencies-not-enforced"]
     monkeypatch.setattr(job, "packed_reports", lambda: [report])

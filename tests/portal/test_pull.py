@@ -125,6 +125,12 @@ def test_wrong_bytes_are_never_kept_and_the_next_pull_resumes_there(portal, pull
     assert (pull(), portal.downloads(), texts(folder)) == (0, [ids[3]], ["0", "1", "2", "3"])
 
 
+def test_a_certified_posting_and_its_entry_in_the_index_are_closed_to_other_users(portal, pull, folder):
+    portal.post("mine", owner="BETA")
+    pull()
+    assert [file.stat().st_mode & 0o077 for file in (*folder.rglob("*.csv"), folder / mirror.INDEX)] == [0, 0]
+
+
 def test_files_that_are_gone_or_changed_are_fetched_again(portal, pull, folder):
     ids = [portal.post(text) for text in "abc"]
     pull()
