@@ -100,7 +100,9 @@ def feed(request: Request) -> Response:
 
 def _page(request: Request, found: list[Described], size: int) -> dict[str, Any]:
     listing = request.build_absolute_uri("../postings/")
-    results = [each | {"download_url": f"{listing}{each['id']}/download/"} for each in found[:size]]
+    results: list[Described] = [
+        each | {"download_url": f"{listing}{each['id']}/download/"} for each in found[:size]
+    ]
     cursor = results[-1]["id"].hex
     following = url_with(request, after=cursor) if len(found) > size else None
     return {"results": results, "next": following, "cursor": cursor}

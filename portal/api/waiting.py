@@ -91,7 +91,7 @@ class Watcher:
         except Error:
             connection.close()
             raise
-        self.head, self.quiet = head, interests.keys() - new.keys()
+        self.head, self.quiet = head, {key for key in interests if key not in new}
         ready: dict[NothingNew, News] = dict.fromkeys(changed)
         for poll in woken:
             has_session = poll.request.auth is None and poll.interest.user.is_authenticated
@@ -138,8 +138,9 @@ class LongPolling:
             if len(self.watcher.waiting) >= settings.MIS_MOST_WAITING:
                 return _turned_away(scope)
             news, gone = self.watcher.news_for(response), asyncio.create_task(_hang_up(receive))
+            ends: list[asyncio.Future[Any]] = [news, gone]
             try:
-                done, _ = await asyncio.wait([news, gone], timeout=left, return_when=asyncio.FIRST_COMPLETED)
+                done, _ = await asyncio.wait(ends, timeout=left, return_when=asyncio.FIRST_COMPLETED)
             finally:
                 news.cancel()
                 gone.cancel()
