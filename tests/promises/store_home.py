@@ -11,6 +11,7 @@ import tarfile
 import tempfile
 from contextlib import closing
 from pathlib import Path
+from urllib.parse import urlencode
 
 from tests.system.processes import Installation
 
@@ -66,15 +67,19 @@ with time_machine.travel(NOON.timestamp()):
 """
 
 
-def served(portal, token):
-    """What one login gets. Long reports keep their first rows, and checksums cover the rest."""
-    postings = portal.results("/api/v1/feed/", token)
+def served(portal, token, count=None):
+    """What one login gets of the first `count` postings, since the schedule may add more.
+
+    Long reports keep their first rows, and checksums cover the rest.
+    """
+    postings = portal.results("/api/v1/feed/", token)[:count]
+    known = urlencode({"series": "simulated", "as_of": postings[-1]["posted_at"]})
     for each in postings:
         assert hashlib.sha256(portal.get(each.pop("download_url"), token)).hexdigest() == each["sha256"]
     slugs = sorted({each["report"] for each in postings})
     return {
         "postings": postings,
-        "rows": {slug: portal.rows(slug, token, "series=simulated")[:200] for slug in slugs},
+        "rows": {slug: portal.rows(slug, token, known)[:200] for slug in slugs},
     }
 
 

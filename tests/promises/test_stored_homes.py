@@ -40,5 +40,5 @@ def test_a_stored_home_serves_what_it_did_and_its_inputs_still_run(tmp_path, arc
     with portal.running("serve"):
         for token, then in json.loads((portal.home / "served.json").read_text()).items():
             assert then["postings"]
-            assert contains(served(portal, token), then)
+            assert contains(served(portal, token, len(then["postings"])), then)
     portal.run("shell", "-c", RUN_EVERYTHING_AGAIN)
