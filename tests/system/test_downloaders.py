@@ -134,7 +134,12 @@ def test_a_woken_client_gets_what_asking_again_would_give_even_if_it_has_changed
         move = "User.objects.filter(username='mover').update(participant=user('other').participant)"
         live.do(f"from portal.models import User; {move}; {BETAS_CORRECTION(77)}")
         again = get(f"{live.url}/api/v1/feed/?after={waiter.cursor}&wait=50&limit=1", beta)
-        assert waiter.answer() == (200, json.loads(again.text.replace(live.url, "http://127.0.0.1")))
+        (status, heard), expected = (
+            waiter.answer(),
+            json.loads(again.text.replace(live.url, "http://127.0.0.1")),
+        )
+        # The holdings follow in a Run of their own, so there may be no next page yet.
+        assert (status, heard) in [(200, expected), (200, expected | {"next": None})]
         live.do(NOTICE)
         assert {each["owner"] for each in moved.answer()[1]["results"]} == {None}
 
