@@ -8,10 +8,10 @@ from datetime import datetime
 import polars as pl
 
 from portal.ercot_api.models import central
+from portal.postings.formats import XML_ESCAPES
 
 CDR_NAMESPACE = "http://www.ercot.com/schema/2009-01/nodal/cdr"
 Member = tuple[str, Iterable[bytes]]
-_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 
 
 def as_csv(table: pl.DataFrame, quoted: bool = False, header: bool = True) -> bytes:
@@ -22,7 +22,9 @@ def as_csv(table: pl.DataFrame, quoted: bool = False, header: bool = True) -> by
 
 def as_xml(table: pl.DataFrame, root: str, row: str, namespace: str = "") -> bytes:
     """A null has no element, since the schema's numbers cannot be empty."""
-    values = {name: pl.col(name).str.strip_chars_start().str.replace_many(_ESCAPES) for name in table.columns}
+    values = {
+        name: pl.col(name).str.strip_chars_start().str.replace_many(XML_ESCAPES) for name in table.columns
+    }
     elements = [pl.format(f"<{name}>{{}}</{name}>", value) for name, value in values.items()]
     lines = table.select(pl.format(f"<{row}>{{}}</{row}>\n", pl.concat_str(elements, ignore_nulls=True)))
     opening = f'{root} xmlns="{namespace}"' if namespace else root

@@ -8,7 +8,7 @@ from functools import partial
 import polars as pl
 from django.core.files.storage import default_storage
 
-from portal.intake.models import Input, InputQuerySet
+from portal.intake.models import Input, InputQuerySet, with_decisions
 from portal.participants import register
 from settlements.clock import DAY, Period
 from settlements.formats.layout import Layout
@@ -56,12 +56,7 @@ class Case:
 
 
 def cases_of(inputs: Iterable[Input]) -> list[Case]:
-    ordered = sorted(inputs, key=lambda each: each.pk)
-    return [
-        Case(request, [each for each in ordered if (each.kind, each.subject) == (DECISION, str(request.uid))])
-        for request in ordered
-        if request.kind == REQUEST
-    ]
+    return [Case(*each) for each in with_decisions(inputs, REQUEST, DECISION)]
 
 
 def inputs_near(period: Period, simulated: bool) -> InputQuerySet:

@@ -1,3 +1,5 @@
+from collections.abc import Iterable
+
 import polars as pl
 from django.db import models
 from django.utils import timezone
@@ -43,3 +45,13 @@ class Input(Immutable, Owned):
 
     def table(self, name: str) -> pl.LazyFrame:
         return scan_table(self.tables[name])
+
+
+def with_decisions(inputs: Iterable[Input], kind: str, decision: str) -> list[tuple[Input, list[Input]]]:
+    """Each Input of `kind`, with those of the kind `decision` that are about it. Both come oldest first."""
+    ordered = sorted(inputs, key=lambda each: each.pk)
+    found = {str(each.uid): (each, list[Input]()) for each in ordered if each.kind == kind}
+    for each in ordered:
+        if each.kind == decision and each.subject in found:
+            found[each.subject][1].append(each)
+    return list(found.values())

@@ -11,6 +11,7 @@ from portal.intake.rulebooks import rulebook_of
 from portal.intake.submission import Checked, Submission
 from portal.participants import register
 from settlements.charges import layouts
+from settlements.charges.deviation_rules import deviation_charge
 from settlements.charges.fees import FEES
 from settlements.charges.files import (
     TABLES,
@@ -80,7 +81,7 @@ def _check_adjustments(rows: pl.DataFrame, resources: pl.DataFrame, simulated: b
     for (day,), today in rows.drop_nulls("amount").group_by(operating_day_of(pl.col("interval_start"))):
         assert isinstance(day, date)
         rules, charge, resource = rulebook.on(day), pl.col("charge"), pl.col("resource")
-        deviation = "SPDAMT" if rules.has("RTCB") else "BPDAMT"
+        deviation = deviation_charge(rules)
         charges = [deviation, "EMREAMT", "RMRAAMT"] if rules.has("NODAL") else ["URC"]
         refuse_rows(today.filter(~charge.is_in(charges)), "charge", f"{{charge}} is not charged on {day}")
         in_trains = resources_on(resources, day, simulated).drop_nulls("train")

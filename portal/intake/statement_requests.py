@@ -7,7 +7,7 @@ from datetime import date
 
 import polars as pl
 
-from portal.intake.models import Input
+from portal.intake.models import Input, with_decisions
 from portal.intake.submission import Checked, Submission
 from portal.participants.models import Participant
 from settlements.charges.catalog import CHARGES, REVISIONS
@@ -66,12 +66,7 @@ class Dispute:
 
 
 def disputes_of(inputs: Iterable[Input]) -> list[Dispute]:
-    ordered = sorted(inputs, key=lambda each: each.pk)
-    disputes = {str(each.uid): Dispute(each, []) for each in ordered if each.kind == DISPUTE}
-    for each in ordered:
-        if each.kind == DECISION and each.subject in disputes:
-            disputes[each.subject].decisions.append(each)
-    return list(disputes.values())
+    return [Dispute(*each) for each in with_decisions(inputs, DISPUTE, DECISION)]
 
 
 def standing_grants(disputes: Iterable[Dispute]) -> list[Dispute]:

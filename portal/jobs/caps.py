@@ -38,7 +38,7 @@ def request_due_caps() -> None:
     today = operating_day(timezone.now())
     for simulated in (False, True):
         if _fuel_prices(simulated).filter(period_start__lt=day_start(today + DAY)).exists():
-            asked = _days(_runs(simulated).filter(period_start__lte=day_start(today)))
+            asked = _runs(simulated).filter(period_start__lte=day_start(today)).days()
             first = max(asked) + DAY if asked else today
             _request(list(days_between(first, today))[-_MOST_NEW_DAYS:], simulated, "schedule", "")
 
@@ -54,9 +54,9 @@ def after_fuel_prices(prices: Input, reason: str) -> list[Run]:
     fell_back = Posting.objects.standing().filter(run__in=later).exclude(notes=[])
     days = {
         *sorted(priced)[-_MOST_NEW_DAYS:],
-        *(priced & _days(later)),
-        *_days(later.filter(pk__in=fell_back.values("run"))),
-        *_days(later.filter(status=Status.RUNNING)),
+        *(priced & later.days()),
+        *later.filter(pk__in=fell_back.values("run")).days(),
+        *later.filter(status=Status.RUNNING).days(),
     }
     return _request(days, simulated, str(prices.uid), reason or "Later fuel prices have arrived.")
 
@@ -64,7 +64,7 @@ def after_fuel_prices(prices: Input, reason: str) -> list[Run]:
 def after_edit(simulated: bool, first_day: date, trigger: str, reason: str) -> None:
     """Today's and tomorrow's. A past day keeps its caps until staff run it again."""
     since = day_start(max(first_day, operating_day(timezone.now())))
-    _request(_days(_runs(simulated).filter(period_start__gte=since)), simulated, trigger, reason)
+    _request(_runs(simulated).filter(period_start__gte=since).days(), simulated, trigger, reason)
 
 
 def _request(days: Iterable[date], simulated: bool, trigger: str, reason: str) -> list[Run]:
@@ -88,7 +88,3 @@ def _fuel_prices(simulated: bool) -> InputQuerySet:
 
 def _runs(simulated: bool) -> RunQuerySet:
     return Run.objects.filter(kind=CAPS.kind, simulated=simulated)
-
-
-def _days(runs: RunQuerySet) -> set[date]:
-    return set(map(date.fromisoformat, runs.values_list("subject", flat=True).distinct()))

@@ -15,7 +15,7 @@ from portal.reports.declaration import Report
 from settlements.clock import CENTRAL_NAME
 from settlements.formats.canonical import as_text, canonical_csv, write_canonical_csv
 
-_XML_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+XML_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 
 
 def json_rows(rows: pl.DataFrame) -> list[dict[str, Any]]:
@@ -40,7 +40,7 @@ def _csv_stream(report: Report, batches: Iterable[pl.DataFrame]) -> Iterator[byt
 
 
 def _xml(report: Report, rows: pl.DataFrame) -> bytes:
-    escaped = as_text(rows).select(pl.all().str.replace_many(_XML_ESCAPES))
+    escaped = as_text(rows).select(pl.all().str.replace_many(XML_ESCAPES))
     elements = [pl.format(f"<{name}>{{}}</{name}>", name).fill_null("") for name in rows.columns]
     lines = escaped.select(pl.format("<row>{}</row>\n", pl.concat_str(elements))).to_series()
     head = f'<?xml version="1.0" encoding="UTF-8"?>\n<report slug="{report.slug}">\n'

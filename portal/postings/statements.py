@@ -52,7 +52,7 @@ class Statement:
             for row in self._summary.filter(status=ISSUED).to_dicts()
         ]
 
-    @property
+    @cached_property
     def issued(self) -> dict[str, Any] | None:
         """Its kind, version and due date, and its totals."""
         if not self.charges:
@@ -63,7 +63,7 @@ class Statement:
         }
         return self.charges[0] | totals
 
-    @property
+    @cached_property
     def blocked(self) -> dict[str, Any] | None:
         """The statement that would follow, if it awaits input."""
         return next(self._summary.filter(status=BLOCKED).iter_rows(named=True), None)

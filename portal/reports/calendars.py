@@ -20,27 +20,22 @@ def _runs(kind: str, simulated: bool) -> RunQuerySet:
     return Run.objects.filter(kind=kind, simulated=simulated)
 
 
-def _days_run(kind: str, simulated: bool, span: Period) -> set[date]:
-    starts = _runs(kind, simulated).starting_in(span).values_list("period_start", flat=True)
-    return set(map(operating_day, starts.distinct()))
-
-
 def _days_since(first: datetime | None, span: Period) -> list[date]:
     return Period(max(first, span.start), span.end).days() if first and first < span.end else []
 
 
-def _days_settled(simulated: bool, span: Period) -> set[date]:
-    """After the first day with load, any real day with telemetry is settled."""
+def days_to_settle(simulated: bool) -> set[date]:
+    """After the first day with load, any real day with telemetry is settled, so none is passed over."""
     days = days_opened(simulated)
     if days and not simulated:
-        days |= _days_run("gredp-day", simulated, Period(max(day_start(min(days)), span.start), span.end))
-    return days & set(span.days())
+        days |= _runs("gredp-day", simulated).filter(period_start__gte=day_start(min(days))).days()
+    return days
 
 
 def _days_solved(simulated: bool, span: Period) -> list[date]:
     solved = _runs("sced", simulated).filter(status=Status.SUCCEEDED)
     first = solved.order_by("period_start").values_list("period_start", flat=True).first()
-    asked, now = _days_run("sced-disclosure", simulated, span), timezone.now()
+    asked, now = _runs("sced-disclosure", simulated).starting_in(span).days(), timezone.now()
     return [
         day
         for day in _days_since(first, span)
@@ -77,7 +72,7 @@ def _statement_days(day: date, rulebook: Rulebook) -> list[datetime]:
 
 SETTLEMENT = Calendar(
     "On the settlement calendar, and after each correction",
-    _days_settled,
+    lambda simulated, span: days_to_settle(simulated) & set(span.days()),
     _statement_days,
     grace=DAY,
     within=366 * DAY,

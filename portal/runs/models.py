@@ -1,5 +1,5 @@
 import json
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from django.db import models
@@ -27,6 +27,10 @@ BROKEN = (Status.FAILED, Status.CRASHED)
 
 
 class RunQuerySet(OwnedQuerySet["Run"]):
+    def days(self) -> set[date]:
+        """Of Runs whose subject is an Operating Day."""
+        return set(map(date.fromisoformat, self.values_list("subject", flat=True).distinct()))
+
     def latest_successes(self, kind: str, period: Period) -> dict[datetime, "Run"]:
         """The Run whose postings stand, for each start within the period."""
         runs = self.filter(kind=kind, status=Status.SUCCEEDED).starting_in(period).defer("rules", "log")

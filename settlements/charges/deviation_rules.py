@@ -94,6 +94,10 @@ def version_of(rules: Rules) -> str:
     return BY_FIVE_MINUTES if rules.has("NPRR377") else BY_SCED_INTERVAL
 
 
+def deviation_charge(rules: Rules) -> str:
+    return RULE_FOR["GEN", version_of(rules)].charge
+
+
 def _desired(kind: str, version: str) -> tuple[str, ...]:
     """Reg-Up lowers a load's consumption. A group's sums run over all its members' values."""
     sign, members = "-" if kind == "CLR" else "+", " * N" * (kind == "GROUP")

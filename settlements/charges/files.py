@@ -11,7 +11,7 @@ from settlements.errors import some_of
 from settlements.formats.layout import Layout, squash
 from settlements.formats.participants import check_codes
 from settlements.formats.sources import Source
-from settlements.formats.table import PLACE, read_table, refuse_rows
+from settlements.formats.table import PLACE, read_table, refuse_off_quarter_hour, refuse_rows
 from settlements.performance.layouts import YES
 
 _START = pl.col("interval_start")
@@ -116,9 +116,7 @@ def unknown_resource_notes(tables: dict[str, pl.DataFrame], resources: pl.DataFr
 
 def _checked(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     if "interval_start" in rows:
-        refuse_rows(
-            rows.filter(_START.dt.truncate("15m") != _START), "interval_start", "it is not on a quarter hour"
-        )
+        refuse_off_quarter_hour(rows)
     if "end" in rows:
         refuse_rows(rows.filter(pl.col("end") <= pl.col("start")), "end", "it is not after start")
     if "qse" in rows:

@@ -10,7 +10,7 @@ from settlements.errors import some_of
 from settlements.formats.cells import has_header
 from settlements.formats.layout import Layout
 from settlements.formats.sources import Source
-from settlements.formats.table import PLACE, read_table, refuse_rows, without_repeats
+from settlements.formats.table import PLACE, read_table, refuse_off_quarter_hour, without_repeats
 from settlements.operations import ercot_layouts as ercot
 from settlements.operations.ercot_files import read_ercot_files
 
@@ -54,9 +54,7 @@ def unlabelled_notes(prices: pl.DataFrame) -> list[str]:
 
 
 def _own_layout(sources: Sequence[Source]) -> pl.DataFrame:
-    rows, start = read_table(sources, _UNKEYED), pl.col("interval_start")
-    refuse_rows(
-        rows.filter(start != start.dt.truncate("15m")), "interval_start", "it is not on a quarter hour"
-    )
+    rows = read_table(sources, _UNKEYED)
+    refuse_off_quarter_hour(rows)
     without_repeats(rows.filter(~pl.col("settlement_point").str.starts_with("LZ_")), PRICES)
     return rows.drop(PLACE).select(*PRICES.key, "price")

@@ -11,6 +11,7 @@ from settlements.charges.allocation import allocation_lines
 from settlements.charges.averages import Averages
 from settlements.charges.day import SettlementDay, Tables
 from settlements.charges.deviation import deviation_lines
+from settlements.charges.deviation_rules import deviation_charge
 from settlements.charges.emergency import emergency_lines
 from settlements.charges.layouts import ADJUSTMENTS
 from settlements.charges.lines import gathered
@@ -70,7 +71,7 @@ def _of_resources(
     deviation, emergency = gathered(deviation_lines(day)), gathered(emergency_lines(day))
     # An RMR adjustment takes in its whole hour, even what lies outside `within`.
     rmr = gathered(rmr_lines(day, adjusted(emergency, adjustments, ("EMREAMT",))))
-    charge = "SPDAMT" if day.rules.has("RTCB") else "BPDAMT"
+    charge = deviation_charge(day.rules)
     return [
         adjusted(kept(deviation, SETTLEMENT_INTERVAL), adjustments, (charge,)),
         adjusted(kept(emergency, SETTLEMENT_INTERVAL), adjustments, ("EMREAMT",)),

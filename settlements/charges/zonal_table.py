@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from settlements.clock import HOUR, SETTLEMENT_INTERVAL
+from settlements.dispatch.inputs.table import flag, is_set
 from settlements.formats.layout import Field, Layout
 from settlements.formats.participants import check_codes
 from settlements.formats.table import PLACE, refuse_rows
@@ -30,14 +31,14 @@ ZONAL = Layout(
         Field("renewable_metered_mwh", "number", optional=True),
         Field("renewable_schedule_mwh", "number", optional=True, minimum=0),
         Field("load_resource", optional=True),
-        Field("load_available", optional=True, choices=("true", "false", "Y", "N", "yes", "no", "1", "0")),
+        flag("load_available"),
         *(Field(name, "number", optional=True, minimum=0) for name in _LOAD),
         Field("opt_out_requested", "time", optional=True),
     ),
     key=("interval_start", "qse", "zone", "load_resource"),
 )
 IS_LOAD = pl.col("load_resource").is_not_null()
-AVAILABLE = pl.col("load_available").is_in(["true", "Y", "yes", "1"]).fill_null(True)
+AVAILABLE = is_set("load_available", default=True)
 
 
 def checked(rows: pl.DataFrame) -> pl.DataFrame:

@@ -14,7 +14,7 @@ from settlements.errors import InputError, some_of
 from settlements.formats.layout import Field, Layout
 from settlements.formats.participants import check_codes
 from settlements.formats.sources import Source
-from settlements.formats.table import PLACE, read_table, refuse_rows
+from settlements.formats.table import PLACE, read_table, refuse_off_quarter_hour, refuse_rows
 from settlements.results import Table
 from settlements.rounding import apportion, cents
 from settlements.rulebook import Rulebook
@@ -46,9 +46,7 @@ def read_load(sources: Sequence[Source]) -> pl.DataFrame:
     if rows.is_empty():
         raise sources[0].error("the table has no rows")
     check_codes(rows, "qse", "qse")
-    refuse_rows(
-        rows.filter(start != start.dt.truncate("15m")), "interval_start", "it is not on a quarter hour"
-    )
+    refuse_off_quarter_hour(rows)
     month = operating_day_of(start).dt.month_start()
     refuse_rows(rows.filter(month != month.first()), "interval_start", "give one month at a time")
     return rows.drop(PLACE)

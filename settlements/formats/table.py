@@ -31,6 +31,13 @@ def refuse_rows(rows: pl.DataFrame, column: str | None, cause: str) -> None:
     )
 
 
+def refuse_off_quarter_hour(rows: pl.DataFrame) -> None:
+    start = pl.col("interval_start")
+    refuse_rows(
+        rows.filter(start != start.dt.truncate("15m")), "interval_start", "it is not on a quarter hour"
+    )
+
+
 def without_repeats(frame: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     if not layout.key or frame.select(pl.struct(layout.key).hash().n_unique()).item() == frame.height:
         return frame

@@ -102,8 +102,7 @@ def _score_again(cause: Input) -> list[Run]:
 
 
 def _scored_days(period: Period, simulated: bool) -> set[date]:
-    scored = Run.objects.filter(kind=DAILY.kind, simulated=simulated).overlapping(period)
-    return set(map(date.fromisoformat, scored.values_list("subject", flat=True).distinct()))
+    return Run.objects.filter(kind=DAILY.kind, simulated=simulated).overlapping(period).days()
 
 
 def _require_a_failed_month(request: Input) -> None:

@@ -109,10 +109,9 @@ def after_delivery(delivery: Input) -> list[Run]:
     if METER.title not in delivery.tables:
         return []
     asked = Run.objects.filter(kind=DISCLOSE.kind, simulated=delivery.simulated).overlapping(delivery.period)
-    days = sorted(map(date.fromisoformat, set(asked.values_list("subject", flat=True))))
     return [
         _request(day, delivery.simulated, str(delivery.uid), "Meter data has arrived.")
-        for day in days
+        for day in sorted(asked.days())
         if disclosure.protected_until(day) <= timezone.now()
     ]
 

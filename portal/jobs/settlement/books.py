@@ -21,6 +21,7 @@ from portal.reports import CATALOG
 from portal.runs.models import Run
 from settlements.charges import layouts
 from settlements.charges.averages import averages_of
+from settlements.charges.deviation_rules import deviation_charge
 from settlements.charges.files import TABLES, spelt_as
 from settlements.charges.lines import flattened, gathered
 from settlements.charges.prices import one_price_each
@@ -109,7 +110,7 @@ class Books:
 def _awaiting_resources(load: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     """Load with no generation at all means that a delivery has not come, not that nothing is due."""
     shares = load.select("interval_start", "qse").unique(maintain_order=True)
-    charge = layouts.ALLOCATIONS["SPDAMT" if rules.has("RTCB") else "BPDAMT"]
+    charge = layouts.ALLOCATIONS[deviation_charge(rules)]
     return shares.with_columns(
         charge=pl.lit(charge), missing=pl.lit("the day's Resources and their telemetry")
     )

@@ -12,7 +12,6 @@ from django.utils import timezone
 
 from portal.intake.models import Input
 from portal.intake.rulebooks import rulebook_of, rules_edited
-from portal.intake.settlement import days_opened
 from portal.intake.statement_requests import LINE, disputes_of
 from portal.jobs.performance.scoring import DAILY
 from portal.jobs.settlement.books import POSTED_PRICES
@@ -20,6 +19,7 @@ from portal.jobs.settlement.statements import SETTLE
 from portal.participants.access import Topic
 from portal.postings.models import Posting
 from portal.postings.rows import rows_of
+from portal.reports.calendars import days_to_settle
 from portal.reports.settlement import LINES
 from portal.runs.models import Run, Status
 from settlements.charges.deviation_rules import BY_SCED_INTERVAL, version_of
@@ -30,13 +30,10 @@ from settlements.errors import InputError
 
 
 def request_due_statements() -> None:
-    """After the first day with load, any real day with telemetry is settled, so none is passed over."""
     today = operating_day(timezone.now())
     for simulated in (False, True):
-        if not (days := days_opened(simulated)):
+        if not (days := days_to_settle(simulated)):
             continue
-        if not simulated:
-            days |= _days_run(DAILY.kind, Period(day_start(min(days)), UNTIL_REPLACED), simulated)
         runs = Run.objects.filter(kind=SETTLE.kind, simulated=simulated).values_list("subject")
         last_asked, rulebook = dict(runs.annotate(Max("requested_at"))), rulebook_of(simulated)
         for day in sorted(days):
@@ -99,8 +96,7 @@ def follow_up(run: Run) -> None:
 
 
 def _days_run(kind: str, period: Period, simulated: bool) -> set[date]:
-    runs = Run.objects.filter(kind=kind, simulated=simulated).overlapping(period)
-    return set(map(date.fromisoformat, runs.values_list("subject", flat=True).distinct()))
+    return Run.objects.filter(kind=kind, simulated=simulated).overlapping(period).days()
 
 
 def _request(days: Iterable[date], simulated: bool, trigger: str, reason: str) -> list[Run]:
