@@ -3,16 +3,19 @@ BIN := .venv/bin
 ONE_THREAD := POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 INSTALLED := .venv/installed
 
-.PHONY: run test test-all check bench soak docs
+.PHONY: run test test-all faults check bench soak docs
 
 run: $(INSTALLED)
 	$(BIN)/nodal-mis demo $(ARGS)
 
 test: $(INSTALLED)
-	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow and not services and not browser" $(ARGS)
+	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow and not services and not browser and not faults" $(ARGS)
 
 test-all: $(INSTALLED)
 	$(ONE_THREAD) $(BIN)/pytest $(ARGS)
+
+faults: $(INSTALLED)
+	TEST_REQUIRE_SERVICES=1 $(ONE_THREAD) $(BIN)/pytest tests/faults $(ARGS)
 
 check: $(INSTALLED)
 	$(BIN)/ruff check .

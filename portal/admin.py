@@ -5,6 +5,7 @@ from django.contrib import admin
 from django.contrib.auth.models import Group
 from django_celery_beat.models import ClockedSchedule, SolarSchedule
 
+import portal.audit.admin
 import portal.intake.rule_admin
 import portal.jobs.admin
 import portal.jobs.crr.admin

@@ -1,5 +1,8 @@
 """Where Django looks for the app's models. Each lives in its own package."""
 
+import portal.alerts.models
+import portal.audit.models
+import portal.safekeeping.models  # noqa: F401
 from portal.auctions.models import CreditLimit, CrrAuction
 from portal.ercot_api.models import Document
 from portal.example.models import ExampleMarket

@@ -9,7 +9,10 @@ REAL_TIME, FOLLOW_UP, CATCH_UP, BATCH = QUEUES = ("realtime", "followup", "catch
 """Each has its own worker, so that no look-ahead, missed interval or month of GREDP delays a price."""
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.config.settings")
-app = Celery("portal", include=["portal.jobs.tasks", "portal.example.tasks", "portal.ercot_api.tasks"])
+app = Celery(
+    "portal",
+    include=[f"portal.{each}.tasks" for each in ("jobs", "example", "ercot_api", "alerts", "safekeeping")],
+)
 app.config_from_object("django.conf:settings", namespace="CELERY")
 
 
@@ -31,6 +34,8 @@ app.conf.update(
         "Compact closed days": _periodic("request_due_compactions", BATCH, crontab(minute="2-59/10")),
         "Disclose what is no longer protected": _periodic("request_due_disclosures", CATCH_UP, _EVERY_MINUTE),
         "Prepare ERCOT's files": _periodic("prepare_documents", CATCH_UP, _EVERY_MINUTE),
+        "Send email alerts": _periodic("send_alerts", CATCH_UP, _EVERY_MINUTE),
+        "Apply retention": _periodic("apply_retention", BATCH, crontab(minute="17")),
         "Requeue lapsed and never-started Runs": _periodic("sweep_runs", REAL_TIME, 15),
         "Example market: this interval": _periodic("example_current", REAL_TIME, _EVERY_MINUTE),
         "Example market: missed intervals": _periodic("example_missed", CATCH_UP, _EVERY_MINUTE),

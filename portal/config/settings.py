@@ -12,6 +12,9 @@ from django.core.exceptions import ImproperlyConfigured
 
 from portal.config.environment import whole_number
 from portal.config.home import SECRET_KEY_FILE, home
+from portal.config.limits import *  # noqa: F403
+from portal.config.retention import *  # noqa: F403
+from portal.config.run_limits import *  # noqa: F403
 from portal.config.sign_in import *  # noqa: F403
 from settlements.rulebook import RULEBOOKS
 
@@ -24,6 +27,7 @@ if MIS_RULEBOOK not in RULEBOOKS:
 
 _key_file = MIS_HOME / SECRET_KEY_FILE
 SECRET_KEY: str = env.str("MIS_SECRET_KEY", "") or (_key_file.read_text() if _key_file.exists() else "")
+MIS_PUBLIC_URL: str = env.str("MIS_PUBLIC_URL", "").rstrip("/")
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *env.list("MIS_ALLOWED_HOSTS", default=[])]
 
 INSTALLED_APPS = [
@@ -57,6 +61,7 @@ MIDDLEWARE = [
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "portal.audit.middleware.audited",
     "django.contrib.messages.middleware.MessageMiddleware",
     "allauth.account.middleware.AccountMiddleware",
     "portal.web.accounts.middleware.require_staff_mfa",

@@ -17,7 +17,8 @@ from portal.web import (
 from portal.web.accounts import urls as accounts
 
 urlpatterns = [
-    path("", home.home, name="home"),
+    path("", include("portal.web.market.urls")),
+    path("", include("portal.web.uploads.urls")),
     path("reports/", home.catalog, name="catalog"),
     path("reports/<slug:slug>/", reports.report_page, name="report"),
     path("reports/<slug:slug>/postings/", postings.posting_list, name="report-postings"),

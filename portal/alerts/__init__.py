@@ -1,0 +1,1 @@
+"""Email alerts that users ask for."""

@@ -1,0 +1,1 @@
+"""The settings that limit uploads and queries."""

@@ -1,0 +1,1 @@
+"""The settings that limit how long a Run may take."""

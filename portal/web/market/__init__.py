@@ -1,0 +1,1 @@
+"""The dashboard: the home page, "my market" and alerts."""

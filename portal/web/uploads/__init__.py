@@ -1,0 +1,1 @@
+"""Uploads that are shown before they are stored."""
