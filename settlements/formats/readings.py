@@ -1,0 +1,64 @@
+"""How each file was read, so that its sender can see what was recognised."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_MARKS = {".": "decimal points", ",": "decimal commas"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    file: str
+    table: str
+    format: str
+    encoding: str | None = None
+    separator: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """Each field's header as the file spells it."""
+    ignored: tuple[str, ...] = ()
+    rows: int = 0
+    decimal_mark: str | None = None
+    date_order: str | None = None
+    """Each of these two is None if no cell depends on it."""
+
+    def summary(self) -> str:
+        parts = [
+            self.format,
+            self.sheet and f"sheet {self.sheet}",
+            self.encoding,
+            _SEPARATORS.get(self.separator or ""),
+            _MARKS.get(self.decimal_mark or ""),
+            self.date_order and f"dates {self.date_order}",
+            self.header_row and f"header in row {self.header_row}",
+            f"{self.rows:,} row{'s' * (self.rows != 1)}",
+        ]
+        return ", ".join(part for part in parts if part)
+
+
+_record: ContextVar[list[Reading] | None] = ContextVar("readings", default=None)
+
+
+@contextmanager
+def recorded() -> Iterator[list[Reading]]:
+    """A list that fills with a Reading for each table read in the block, faulty or not."""
+    readings: list[Reading] = []
+    token = _record.set(readings)
+    try:
+        yield readings
+    finally:
+        _record.reset(token)
+
+
+def record(reading: Reading) -> None:
+    """A file that is read again, or read further, keeps one entry."""
+    if (readings := _record.get()) is not None:
+        same = (
+            n for n, each in enumerate(readings) if (each.file, each.table) == (reading.file, reading.table)
+        )
+        at = next(same, len(readings))
+        readings[at : at + 1] = [reading]
