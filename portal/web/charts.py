@@ -13,8 +13,8 @@ from portal.reports.declaration import Bars, Curves, Lines, Report
 from settlements.clock import CENTRAL, CENTRAL_NAME
 
 MOST_LINES, MOST_BARS, MOST_POINTS = 8, 15, 1500
-# Okabe and Ito's palette, which is safe for colour blindness; grey stands in for its yellow.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#888888")
+# static/portal.css has each colour for both themes, and static/chart.js looks them up.
+COLOURS = tuple(f"var(--series-{n})" for n in range(1, MOST_LINES + 1))
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def lines(
         shade = {
             "type": "rect",
             "layer": "below",
-            "fillcolor": "#eef2f6",
+            "fillcolor": "var(--sunken)",
             "line": {"width": 0},
             "label": label,
         }

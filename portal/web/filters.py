@@ -1,9 +1,11 @@
-"""Template filters."""
+"""Template filters and tags."""
 
 from datetime import date, datetime
 from decimal import Decimal
 
 from django import template
+from django.urls import reverse
+from django.utils.html import format_html
 
 from settlements.clock import central_label
 
@@ -39,3 +41,14 @@ def mw(value: Decimal | None) -> str:
 @register.filter
 def dollars(value: Decimal) -> str:
     return f"{'-' * (value < 0)}${abs(value):,.2f}"
+
+
+@register.simple_tag(takes_context=True)
+def site_link(context: template.Context, route: str, label: str) -> str:
+    """A link of the site's navigation, marked while the reader is on its page or one below it."""
+    url, here = reverse(route), getattr(context.get("request"), "path", "")
+    if here == url or (url != "/" and here.startswith(url)):
+        return format_html(
+            '<a href="{}" aria-current="{}">{}</a>', url, "page" if here == url else "true", label
+        )
+    return format_html('<a href="{}">{}</a>', url, label)

@@ -10,7 +10,7 @@ from settlements.clock import months_between
 from settlements.formats.times import parse_month
 
 _BLUE, _RED, _GREEN, _, _AMBER = COLOURS[:5]
-_GREY = "#c3cbd4"
+_GREY = "var(--edge)"
 _PAYOUTS: dict[str, tuple[str, dict[str, Any]]] = {
     "Day-Ahead": ("Paid, on Day-Ahead prices", {"color": _GREEN}),
     "Real-Time": ("Indicative, on Real-Time prices", {"color": _AMBER, "pattern": {"shape": "/"}}),
