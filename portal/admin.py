@@ -7,7 +7,7 @@ from django_celery_beat.models import ClockedSchedule, SolarSchedule
 
 import portal.audit.admin
 import portal.intake.rule_admin
-import portal.jobs.admin
+import portal.jobs.admin.inputs
 import portal.jobs.crr.admin
 import portal.jobs.edited_rules
 import portal.participants.admin

@@ -1,0 +1,1 @@
+"""The admin: its first page, and its pages for Inputs and Runs."""
