@@ -50,6 +50,8 @@ class Grid:
     branches: Branches
     isolated_buses: Ints
     case_branch_count: int
+    coordinates: Matrix | None = None
+    """As written. Only the map reads them."""
 
     def incidence(self) -> sparse.csr_array:
         """Branches by buses: +1 where a branch starts and -1 where it ends."""
@@ -74,7 +76,7 @@ def read_grid(source: Source, tables: Mapping[str, Matrix]) -> Grid:
     base_mva = tables["baseMVA"].numbers(1, "baseMVA")
     tables["baseMVA"].refuse(base_mva <= 0, "baseMVA", "must be above 0")
     branches = _read_branches(tables["branch"], buses, isolated, base_mva[0])
-    grid = Grid(buses, branches, isolated, len(tables["branch"]))
+    grid = Grid(buses, branches, isolated, len(tables["branch"]), tables.get("bus_coords"))
     _require_one_piece(source, grid)
     return grid
 
