@@ -1,18 +1,19 @@
 """Django's settings. Everything that differs between installations comes from the environment."""
 
-import hashlib
 import warnings
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import django_stubs_ext
 import environ
 from django.core.exceptions import ImproperlyConfigured
 
+from portal.config import logs, services
 from portal.config.environment import whole_number
 from portal.config.home import SECRET_KEY_FILE, home
 from portal.config.limits import *  # noqa: F403
+from portal.config.production import *  # noqa: F403
+from portal.config.production import MIS_PRODUCTION
 from portal.config.retention import *  # noqa: F403
 from portal.config.run_limits import *  # noqa: F403
 from portal.config.sign_in import *  # noqa: F403
@@ -27,12 +28,10 @@ if MIS_RULEBOOK not in RULEBOOKS:
 
 _key_file = MIS_HOME / SECRET_KEY_FILE
 SECRET_KEY: str = env.str("MIS_SECRET_KEY", "") or (_key_file.read_text() if _key_file.exists() else "")
-MIS_PUBLIC_URL: str = env.str("MIS_PUBLIC_URL", "").rstrip("/")
-ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *env.list("MIS_ALLOWED_HOSTS", default=[])]
 
 INSTALLED_APPS = [
     "portal",
-    "django.contrib.admin",
+    "portal.config.admin_app.AdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.sessions",
@@ -51,12 +50,14 @@ INSTALLED_APPS = [
     "drf_spectacular_sidecar",
 ]
 MIDDLEWARE = [
+    "portal.monitoring.middleware.logged",
+    "portal.monitoring.middleware.probes_at_any_address",
+    "csp.middleware.CSPMiddleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "portal.config.middleware.never_cached",
     "portal.config.middleware.rate_limited",
     "portal.config.middleware.json_errors",
-    "csp.middleware.CSPMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -72,23 +73,11 @@ TIME_ZONE = "America/Chicago"
 USE_I18N = False
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
-_database: dict[str, Any] = {"ENGINE": "django.db.backends.sqlite3", "NAME": MIS_HOME / "portal.sqlite3"}
-if env.str("DATABASE_URL", ""):
-    _database = env.db_url("DATABASE_URL")
-if "sqlite" in _database.get("ENGINE", ""):
-    # Without both WAL and IMMEDIATE, writes from several processes fail instead of waiting.
-    _database["OPTIONS"] = {
-        "init_command": "PRAGMA journal_mode=WAL",
-        "transaction_mode": "IMMEDIATE",
-        "timeout": 60,
-    }
-DATABASES = {"default": _database}
+DATABASES = {"default": services.database(MIS_HOME)}
+MIS_WEB_CONNECTIONS = whole_number("MIS_WEB_CONNECTIONS", env.str("MIS_WEB_CONNECTIONS", ""), 12)
 
 STORAGES = {
-    "default": {
-        "BACKEND": "portal.config.storage.DurableStorage",
-        "OPTIONS": {"location": MIS_HOME / "files"},
-    },
+    "default": services.files(MIS_HOME),
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 DATA_UPLOAD_MAX_NUMBER_FILES = 1000
@@ -134,7 +123,8 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
 ]
 LOGIN_URL = "login"
-LOGIN_REDIRECT_URL = LOGOUT_REDIRECT_URL = "home"
+LOGIN_REDIRECT_URL = "my-market"
+LOGOUT_REDIRECT_URL = "home"
 MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {
@@ -161,7 +151,6 @@ REST_FRAMEWORK = {
 MIS_RATE_PER_TOKEN = whole_number("MIS_RATE_PER_TOKEN", env.str("MIS_RATE_PER_TOKEN", ""), 12_000)
 MIS_RATE_PER_ADDRESS = whole_number("MIS_RATE_PER_ADDRESS", env.str("MIS_RATE_PER_ADDRESS", ""), 24_000)
 MIS_MOST_WAITING = whole_number("MIS_MOST_WAITING", env.str("MIS_MOST_WAITING", ""), 800)
-MIS_PROXY_COUNT = whole_number("MIS_PROXY_COUNT", env.str("MIS_PROXY_COUNT", ""), 0)
 REST_KNOX = {"AUTH_HEADER_PREFIX": "Bearer", "TOKEN_TTL": None}
 SPECTACULAR_SETTINGS = {
     "TITLE": "Nodal MIS",
@@ -176,19 +165,6 @@ SPECTACULAR_SETTINGS = {
 REDIS_URL: str = env.str("REDIS_URL", "")
 CELERY_BROKER_URL = REDIS_URL or "filesystem://localhost"
 CELERY_BROKER_TRANSPORT = None if REDIS_URL else "portal.config.broker:Transport"
-CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any] = (
-    # Installations that share a Redis must not take each other's tasks.
-    {"global_keyprefix": f"nodal-mis:{hashlib.sha256(SECRET_KEY.encode()).hexdigest()[:12]}:"}
-    if REDIS_URL
-    else {"polling_interval": 0.2}
-    | dict.fromkeys(("data_folder_in", "data_folder_out", "control_folder"), str(MIS_HOME / "broker"))
-)
+CELERY_BROKER_TRANSPORT_OPTIONS = services.broker_options(REDIS_URL, SECRET_KEY, MIS_HOME)
 
-LOGGING = {
-    "version": 1,
-    "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
-    "root": {"handlers": ["stderr"], "level": "WARNING"},
-    "loggers": {"django": {"level": "ERROR"}},
-}
+LOGGING = logs.AS_JSON if MIS_PRODUCTION else logs.AS_TEXT

@@ -5,10 +5,13 @@ from urllib.parse import urlsplit
 import environ
 from django.core.exceptions import ImproperlyConfigured
 
+from portal.config.production import MIS_PRODUCTION
+
 _env = environ.Env()
 
 # Any other word turns it on, so that a slip does not leave staff unprotected.
-MIS_REQUIRE_STAFF_MFA = _env.str("MIS_REQUIRE_STAFF_MFA", "").lower() not in ("", "0", "false", "no", "off")
+_staff_mfa = _env.str("MIS_REQUIRE_STAFF_MFA", "") or str(MIS_PRODUCTION)
+MIS_REQUIRE_STAFF_MFA = _staff_mfa.lower() not in ("0", "false", "no", "off")
 
 MIS_OIDC_ISSUER: str = _env.str("MIS_OIDC_ISSUER", "")
 MIS_OIDC_CLIENT_ID: str = _env.str("MIS_OIDC_CLIENT_ID", "")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 from django.db.models import Q
 
-from portal.config.storage import scan_table
+from portal.config.storage import scan_tables
 from portal.postings.models import PostingQuerySet
 from portal.reports.declaration import Report
 from settlements.clock import INSTANT
@@ -54,10 +54,11 @@ def read_slices(report: Report, slices: Iterable[Slice]) -> Iterator[pl.DataFram
 def _parts(report: Report, slices: list[Slice]) -> list[pl.DataFrame]:
     """Each file is decoded once, and only where it is wanted: one owner's part is small beside the rest."""
     read: dict[str, tuple[int, pl.DataFrame]] = {}
-    for name in {each.file for each in slices}:
+    names = list({each.file for each in slices})
+    for name, table in zip(names, scan_tables(names), strict=True):
         first = min(each.first_row for each in slices if each.file == name)
         end = max(each.first_row + each.row_count for each in slices if each.file == name)
-        read[name] = first, _as_declared(report, scan_table(name).slice(first, end - first).collect())
+        read[name] = first, _as_declared(report, table.slice(first, end - first).collect())
     return [read[each.file][1].slice(each.first_row - read[each.file][0], each.row_count) for each in slices]
 
 

@@ -2,66 +2,99 @@
 
 import fcntl
 import http.client
+import logging
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass, field
 from types import FrameType
 
 from django.conf import settings
 from django.core.management import CommandError, call_command
+from django.db import connection
 
 from portal.config.celery import QUEUES
+from portal.monitoring import heartbeats
+from portal.processes.listening import Listener
 from portal.runs.queueing import sweep
 from settlements.errors import InputError
 
-HOST = "127.0.0.1"
+MOST_SHORT_LIVES = 5
+_SHORT_LIFE_SECONDS = 30
 _GRACE_SECONDS = 4
-_SAID_ONCE_ALREADY = "ignore:You're running the worker with superuser privileges"
-# Several workers share the cores, and each would otherwise start a thread for every one.
-_ONE_THREAD = dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class _Child:
+    name: str
+    command: tuple[str, ...]
+    process: subprocess.Popen[bytes] = field(init=False)
+    started_at: float = 0
+    short_lives: int = 0
+
+    def start(self) -> None:
+        # In a session of its own, Ctrl-C reaches a child only through `stop`.
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "portal.processes.child", *self.command],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,  # Banners. Logs go to standard error.
+            start_new_session=True,
+        )
+        self.started_at = time.monotonic()
+
+    def signal(self, number: signal.Signals) -> None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.process.pid, number)
+
+    def restart_if_stopped(self, is_ready: bool) -> None:
+        if (status := self.process.poll()) is None:
+            return
+        is_short = time.monotonic() - self.started_at < _SHORT_LIFE_SECONDS
+        self.short_lives = self.short_lives + 1 if is_short else 0
+        if not is_ready or self.short_lives >= MOST_SHORT_LIVES:
+            raise CommandError(f"The {self.name} stopped with status {status}.")
+        logger.error("The %s stopped with status %s, and is started again.", self.name, status)
+        self.signal(signal.SIGKILL)  # Its own children.
+        assert self.process.stdin
+        self.process.stdin.close()
+        self.start()
 
 
 class Supervisor:
-    def __init__(self, port: int) -> None:
-        self.port = port
-        self.children: dict[str, subprocess.Popen[bytes]] = {}
-
-    @property
-    def url(self) -> str:
-        return f"http://{HOST}:{self.port}"
+    def __init__(self, listener: Listener) -> None:
+        self.listener = listener
+        self.children: list[_Child] = []
 
     def start(self) -> None:
         if os.geteuid() == 0:
-            print("Warning: the portal is running as root, which it never needs.", file=sys.stderr)
-        sweep(everything=True)
-        celery = ("celery", "--quiet", "--skip-checks", "--app", "portal.config.celery")
-        for queue in QUEUES:
-            # The solo pool does not fork, which Polars and the solvers do not survive.
-            options = f"--queues {queue} --hostname {queue} --pool solo --without-gossip --without-mingle"
-            self._spawn(
-                f"{queue} worker", *celery, "worker", *options.split(), "--without-heartbeat", **_ONE_THREAD
-            )
-        self._spawn("schedule", *celery, "beat", **_ONE_THREAD)
-        server = f"--interface asginl --host {HOST} --port {self.port} --no-ws --log-level error"
-        self._spawn("web server", "granian", *server.split(), "portal.config.asgi:application")
+            logger.warning("The portal is running as root, which it never needs.")
+        if not heartbeats.any_on_other_hosts():
+            sweep(everything=True)
+        commands = {f"{queue} worker": ("portal", "worker", queue) for queue in QUEUES}
+        for name, command in (
+            *commands.items(),
+            ("schedule", ("portal", "scheduler")),
+            ("web server", self.listener.command),
+        ):
+            child = _Child(name, command)
+            child.start()
+            self.children.append(child)
 
-    def pause(self, seconds: float = 0.5) -> None:
-        time.sleep(seconds)
-        for name, child in self.children.items():
-            if child.poll() is not None:
-                raise CommandError(f"The {name} stopped with status {child.returncode}.")
+    def pause(self, is_ready: bool = False) -> None:
+        """A process that stops before the portal is ready would only stop again."""
+        time.sleep(0.5)
+        for child in self.children:
+            child.restart_if_stopped(is_ready)
 
     def wait_until_healthy(self) -> None:
+        address = self.listener.local_host, self.listener.port
         while True:
-            with (
-                suppress(OSError),
-                closing(http.client.HTTPConnection(HOST, self.port, timeout=30)) as server,
-            ):
+            with suppress(OSError), closing(http.client.HTTPConnection(*address, timeout=30)) as server:
                 server.request("GET", "/health/")
                 response = server.getresponse()
                 if response.status == 200:
@@ -70,38 +103,24 @@ class Supervisor:
             self.pause()
 
     def wait_for_signal(self) -> None:
+        connection.close()
         while True:
-            self.pause()
+            self.pause(is_ready=True)
 
     def stop(self) -> None:
         """A Run that is cut short has published nothing, and is requeued at the next start."""
-        self._signal(signal.SIGTERM)
+        for child in self.children:
+            child.signal(signal.SIGTERM)
         deadline = time.monotonic() + _GRACE_SECONDS
-        for child in self.children.values():
+        for child in self.children:
             with suppress(subprocess.TimeoutExpired):
-                child.wait(max(deadline - time.monotonic(), 0))
-        self._signal(signal.SIGKILL)
-        for child in self.children.values():
-            child.wait()
-
-    def _spawn(self, name: str, *command: str, **environment: str) -> None:
-        # In a session of its own, Ctrl-C reaches a child only through `stop`.
-        self.children[name] = subprocess.Popen(
-            [sys.executable, "-P", "-W", _SAID_ONCE_ALREADY, "-m", "portal.processes.child", *command],
-            env=environment | dict(os.environ),
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,  # Banners. Logs go to standard error.
-            start_new_session=True,
-        )
-
-    def _signal(self, number: signal.Signals) -> None:
-        for child in self.children.values():
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(child.pid, number)
+                child.process.wait(max(deadline - time.monotonic(), 0))
+            child.signal(signal.SIGKILL)
+            child.process.wait()
 
 
 @contextmanager
-def supervised(port: int) -> Iterator[Supervisor]:
+def supervised(listener: Listener) -> Iterator[Supervisor]:
     """Take the home and migrate it. On SIGINT or SIGTERM, leave the block and stop whatever was started."""
     signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -118,15 +137,7 @@ def supervised(port: int) -> Iterator[Supervisor]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"A portal is already running on the home {settings.MIS_HOME}.") from None
-        supervisor = Supervisor(_free(port))
+        supervisor = Supervisor(listener.tried())
         stack.callback(supervisor.stop)
         call_command("migrate", verbosity=0)
         yield supervisor
-
-
-def _free(port: int) -> int:
-    try:
-        with socket.create_server((HOST, port)) as probe:
-            return int(probe.getsockname()[1])
-    except (OSError, OverflowError) as error:
-        raise InputError(f"Port {port} cannot be used ({error}). Choose another with --port.") from error

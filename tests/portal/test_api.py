@@ -9,8 +9,8 @@ import pytest
 from django.core.management import call_command
 from python_calamine import CalamineWorkbook
 
-from portal.config import health
 from portal.jobs.real_time.schedule import request_due_sced
+from portal.monitoring import health
 from portal.postings.formats import FORMATS, Format
 from settlements.clock import SCED_INTERVAL
 from tests.portal.copies import build_or_copy

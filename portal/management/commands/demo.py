@@ -1,6 +1,7 @@
 from argparse import ArgumentParser
 from typing import Any
 
+from django.conf import settings
 from django.core.management import CommandError
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
@@ -10,7 +11,8 @@ from portal.example.logins import demo_logins, logins_file
 from portal.example.models import ExampleMarket
 from portal.example.opening import broken_runs, opening_steps
 from portal.jobs.requests import rerun
-from portal.management.commands import serve
+from portal.management.base import PortalCommand
+from portal.processes.listening import Listener, add_port
 from portal.processes.supervisor import Supervisor, supervised
 from settlements.errors import InputError
 from settlements.formats.sources import read_paths
@@ -18,20 +20,22 @@ from settlements.formats.sources import read_paths
 _LOGIN_ROW = "{:<13}{:<18}{:<21}{}"
 
 
-class Command(serve.Command):
+class Command(PortalCommand):
     help = "Run the portal with a simulated market, which it founds if the home is empty."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        super().add_arguments(parser)
+        add_port(parser)
         parser.add_argument("--case", metavar="FILE", help="simulate on this MATPOWER case")
         parser.add_argument("--contingencies", metavar="FILE|all", help="for --case (default: none)")
         parser.add_argument("--seed", type=int, help="another seed gives another market")
 
     def handle(self, *, port: int, **options: Any) -> None:
+        if settings.MIS_PRODUCTION:
+            raise InputError("The demo does not run in production. Unset MIS_PUBLIC_URL, and use a new home.")
         if options["seed"] is not None and not 0 <= options["seed"] < 2**31:
             raise InputError("--seed must be from 0 to 2147483647.")
         network = _own_network(options["case"], options["contingencies"])
-        with supervised(port) as portal:
+        with supervised(Listener(port)) as portal:
             self.say("Starting the simulated market...")
             example = open_example(options["seed"], network)
             for run in broken_runs():
@@ -50,7 +54,7 @@ class Command(serve.Command):
                     )
                 )
             self.say(f"These logins and their API tokens are in {logins_file()}\n\n")
-            self.say(f"Ready: {portal.url} (simulated data; Ctrl-C stops it)")
+            self.say(f"Ready: {portal.listener.url} (simulated data; Ctrl-C stops it)")
             tasks.example_history.delay()  # What waited for the opening need not wait for the schedule too.
             portal.wait_for_signal()
 

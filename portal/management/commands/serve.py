@@ -2,21 +2,26 @@ from argparse import ArgumentParser
 from typing import Any
 
 from portal.management.base import PortalCommand
-from portal.participants.models import User
+from portal.processes import listening, safety
 from portal.processes.supervisor import supervised
+from portal.web import first_run
 
 
 class Command(PortalCommand):
-    help = "Migrate, then run the web server on 127.0.0.1, the workers and the schedule."
+    help = "Migrate, then run the web server, the workers and the schedule."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--port", type=int, default=8000, help="0 takes any free port (default: 8000)")
+        listening.add_arguments(parser)
 
-    def handle(self, *, port: int, **_: Any) -> None:
-        with supervised(port) as portal:
+    def handle(self, *, host: str, port: int, processes: int, **_: Any) -> None:
+        listener = listening.Listener(port, host, processes)
+        safety.refuse_unsafe_settings(listener.is_exposed)
+        with supervised(listener) as portal:
+            safety.refuse_the_demo()
             portal.start()
             portal.wait_until_healthy()
-            if not User.objects.exists():
-                self.say("There is no login yet. Create one with: nodal-mis adduser NAME --role staff")
-            self.say(f"Ready: {portal.url}")
+            if first_run.is_needed():
+                self.say(first_run.invitation(portal.listener.url))
+                self.say("Or create it with: nodal-mis adduser NAME --role staff")
+            self.say(f"Ready: {portal.listener.url}")
             portal.wait_for_signal()
