@@ -46,7 +46,7 @@ def _described(request: HttpRequest) -> dict[str, object]:
 
 
 def probes_at_any_address(get_response: View) -> View:
-    """An orchestrator asks by a container's address, which no setting can list. These answers name no host."""
+    """An orchestrator asks by a container's address, which no setting can list. No answer names a host."""
 
     def middleware(request: HttpRequest) -> HttpResponse:
         if request.path_info in _PROBES:

@@ -11,7 +11,7 @@ from portal.example.logins import logins_file
 from portal.example.models import ExampleMarket
 from settlements.errors import InputError
 
-_GENERATE = "python -c 'import secrets; print(secrets.token_urlsafe(50))'"
+_GENERATE = "Make one with `openssl rand -hex 32`."
 _LEAST_KEY, _LEAST_TOKEN, _LEAST_VARIETY = 50, 32, 10
 
 
@@ -41,13 +41,13 @@ def _unsafe_settings() -> Iterator[str]:
         yield "MIS_PUBLIC_URL is not an https address. Set it to that of your TLS proxy: https://mis.example.org."
     if not os.environ.get("MIS_SECRET_KEY"):
         yield (
-            f"MIS_SECRET_KEY is not set, and every process needs the same. Make one with: {_GENERATE}. "
+            f"MIS_SECRET_KEY is not set, and every process needs the same. {_GENERATE} "
             "To keep an embedded installation's sessions and links, use the file secret-key in its home."
         )
     elif _is_weak(settings.SECRET_KEY, _LEAST_KEY):
-        yield f"MIS_SECRET_KEY is weak: it needs {_LEAST_KEY} random characters. Make one with: {_GENERATE}"
+        yield f"MIS_SECRET_KEY is weak: it needs {_LEAST_KEY} random characters. {_GENERATE}"
     if settings.MIS_METRICS_TOKEN and _is_weak(settings.MIS_METRICS_TOKEN, _LEAST_TOKEN):
-        yield f"MIS_METRICS_TOKEN is weak: it needs {_LEAST_TOKEN} random characters. Make one with: {_GENERATE}"
+        yield f"MIS_METRICS_TOKEN is weak: it needs {_LEAST_TOKEN} random characters. {_GENERATE}"
     if any("*" in host or host.startswith(".") for host in settings.ALLOWED_HOSTS):
         yield "MIS_ALLOWED_HOSTS has a wildcard. Name each host, or leave it unset."
     if logins_file().exists():

@@ -31,7 +31,7 @@ def require_this_release() -> None:
     refuse_a_later_release(loader)
     if loader.graph.nodes.keys() - loader.applied_migrations.keys():
         raise InputError(
-            "This home's database is not set up for this release. Run `nodal-mis serve` or `nodal-mis migrate`."
+            "The database is not set up for this release. Run `nodal-mis serve` or `nodal-mis migrate`."
         )
 
 

@@ -34,9 +34,13 @@ def is_needed() -> bool:
 
 
 def invitation(local_url: str) -> str:
-    secret = signing.TimestampSigner(salt=__name__).sign(_newest_login())
+    secret = _signer().sign(_newest_login())
     link = (settings.MIS_PUBLIC_URL or local_url) + reverse("setup", args=[secret])
     return f"There is no staff login yet. Create it within the hour, at this link, which works once:\n{link}"
+
+
+def _signer() -> signing.TimestampSigner:
+    return signing.TimestampSigner(salt=__name__, sep=".")
 
 
 def _newest_login() -> str:
@@ -46,7 +50,7 @@ def _newest_login() -> str:
 
 def _works(secret: str) -> bool:
     try:
-        signed = signing.TimestampSigner(salt=__name__).unsign(secret, max_age=LIFETIME)
+        signed = _signer().unsign(secret, max_age=LIFETIME)
     except signing.BadSignature:
         return False
     return signed == _newest_login() and is_needed()
@@ -59,6 +63,7 @@ def set_up(request: HttpRequest, secret: str) -> HttpResponse:
         form = FirstLoginForm(
             request.POST if request.method == "POST" else None, instance=User(role=Role.STAFF)
         )
+        form.instance.role = Role.STAFF
         if not form.is_valid():
             return render(request, "setup.html", {"form": form}, status=400 if form.errors else 200)
         with transaction.atomic():
