@@ -53,8 +53,8 @@ def small_packs(db, monkeypatch):
 @pytest.fixture
 def opened(monkeypatch):
     """The posted files that are read."""
-    names, scan = [], slices.scan_table
-    monkeypatch.setattr(slices, "scan_table", lambda name: names.append(name) or scan(name))
+    names, scan = [], slices.scan_tables
+    monkeypatch.setattr(slices, "scan_tables", lambda files: names.extend(files) or scan(files))
     return names
 
 

@@ -136,7 +136,7 @@ def test_a_participant_sent_from_the_admin_can_sign_in_as_staff():
 
 def test_signing_in_never_leads_to_another_site():
     form = {"username": login("beta").username, "password": PASSWORD, "next": "https://example.invalid/"}
-    assert Client().post("/accounts/login/", form).url == "/"
+    assert Client().post("/accounts/login/", form).url == "/my-market/"
 
 
 @pytest.mark.parametrize("route", ["signup", "password/reset", "email"])
