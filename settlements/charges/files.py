@@ -7,7 +7,7 @@ import polars as pl
 from settlements.charges import fees, layouts, zonal_table
 from settlements.charges.prices import is_price_file, read_prices
 from settlements.dispatch.inputs.offers import ENERGY, rising_points
-from settlements.errors import some_of
+from settlements.errors import Gathering, some_of
 from settlements.formats.layout import Layout, squash
 from settlements.formats.participants import check_codes
 from settlements.formats.sources import Source
@@ -85,14 +85,12 @@ def read_tables(sources: Sequence[Source]) -> tuple[dict[str, pl.DataFrame], lis
     for source in sources:
         layout = table_of(source.file_name) or (layouts.PRICES if is_price_file(source) else None)
         found.setdefault(layout, []).append(source)
-    tables = {
-        layout.title: read_prices(files)
-        if layout is layouts.PRICES
-        else _checked(read_table(files, layout), layout)
-        for layout, files in found.items()
-        if layout
-    }
-    return tables, [each.name for each in found.get(None, [])]
+    unused, tables = found.pop(None, []), {}
+    with Gathering() as gathering:
+        for layout in filter(None, found):
+            with gathering.caught():
+                tables[layout.title] = _read(found[layout], layout)
+    return tables, [each.name for each in unused]
 
 
 def refuse_unknown_resources(tables: dict[str, pl.DataFrame], resources: pl.DataFrame) -> None:
@@ -114,7 +112,10 @@ def unknown_resource_notes(tables: dict[str, pl.DataFrame], resources: pl.DataFr
     return notes
 
 
-def _checked(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+def _read(files: Sequence[Source], layout: Layout) -> pl.DataFrame:
+    if layout is layouts.PRICES:
+        return read_prices(files)
+    rows = read_table(files, layout)
     if "interval_start" in rows:
         refuse_off_quarter_hour(rows)
     if "end" in rows:

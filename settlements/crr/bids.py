@@ -13,6 +13,7 @@ from settlements.crr.network import Network
 from settlements.crr.portfolio_xml import is_xml, read_xml
 from settlements.formats.cells import ROW, read_cells
 from settlements.formats.layout import Field, Layout
+from settlements.formats.limits import in_force
 from settlements.formats.sources import Source
 from settlements.rulebook import Rules
 
@@ -45,10 +46,13 @@ class Portfolio:
 
 def read_portfolio(source: Source, holder: str = "") -> Portfolio:
     """`holder` stands in where a row names none. A bid without an id takes its row's number."""
-    cells, title = read_xml(source, LAYOUT) if is_xml(source) else (read_cells(source, LAYOUT), {})
-    if cells.frame.is_empty():
+    most = in_force().bids
+    cells, title = (
+        read_xml(source, LAYOUT, most) if is_xml(source) else (read_cells(source, LAYOUT, most), {})
+    )
+    if not cells.reading.rows:
         raise source.error("the portfolio has no bids")
-    bids = CheckedRows.of(cells, LAYOUT, source.name)
+    bids = CheckedRows.of(cells, LAYOUT)
     bids.rows = bids.rows.with_columns(
         pl.col("bid_id").fill_null(pl.format("row-{}", ROW)),
         pl.col("account_holder").fill_null(pl.lit(holder or None, pl.String)),

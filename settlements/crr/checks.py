@@ -9,11 +9,12 @@ import polars as pl
 from settlements.clock import TIME_OF_USE_BLOCKS, month_end
 from settlements.crr.auction import ALL_DAY, STRIP_FAULTS
 from settlements.crr.network import BACKWARD, DIRECTIONS, FORWARD, Network
-from settlements.errors import EveryFault, Fault
+from settlements.errors import MAX_FAULTS, EveryFault, Fault
 from settlements.formats.cells import ROW, Cells
-from settlements.formats.convert import convert_what_can_be
+from settlements.formats.convert import Conversion
 from settlements.formats.layout import Field, Layout
 from settlements.formats.participants import CODE_PATTERN, CODE_RULE
+from settlements.formats.table import causes
 
 MOST_MW = 100_000
 HOLDER = Field("account_holder")
@@ -40,11 +41,15 @@ class CheckedRows:
     faults: list[Fault]
 
     @classmethod
-    def of(cls, cells: Cells, layout: Layout, file: str) -> "CheckedRows":
-        rows, faults = convert_what_can_be(cells, layout, file)
+    def of(cls, cells: Cells, layout: Layout) -> "CheckedRows":
+        conversion = Conversion(cells, layout)
+        if conversion.fault_count > MAX_FAULTS:
+            conversion.accepted()
         # A program that read ids or bus numbers as numbers writes 101 back as 101.0.
         whole = pl.col("^(.*_id|source|sink)$").str.replace(r"^(\d+)[.,]0+$", "${1}")
-        return cls(file, rows.with_columns(whole), faults).without_faulty()
+        return cls(
+            cells.reading.file, conversion.rows.with_columns(whole), conversion.faults
+        ).without_faulty()
 
     def without_faulty(self) -> "CheckedRows":
         self.rows = self.rows.filter(~pl.col(ROW).is_in([fault.row for fault in self.faults]))
@@ -53,13 +58,13 @@ class CheckedRows:
     def refuse(self, bad: pl.Expr | pl.DataFrame, column: str, cause: str) -> None:
         """`cause` may name the rows' columns in braces."""
         rows = bad if isinstance(bad, pl.DataFrame) else self.rows.filter(bad)
-        self.faults += [
-            Fault(cause.format(**row), self.file, row[ROW], column) for row in rows.iter_rows(named=True)
-        ]
+        self.faults += [Fault(text, self.file, row[ROW], column) for row, text in causes(rows, cause)]
+        if len(self.faults) >= MAX_FAULTS:
+            self.accepted(unlisted=max(rows.height - MAX_FAULTS, 0))
 
-    def accepted(self) -> pl.DataFrame:
+    def accepted(self, unlisted: int = 0) -> pl.DataFrame:
         if self.faults:
-            raise EveryFault(*sorted(self.faults, key=lambda fault: fault.row or 0))
+            raise EveryFault(*sorted(self.faults, key=lambda fault: fault.row or 0), unlisted=unlisted)
         return self.rows.drop(ROW)
 
     def check_holders(self) -> None:

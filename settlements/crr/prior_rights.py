@@ -38,7 +38,7 @@ HOLDINGS = Layout(
 
 
 def read_rights(source: Source, layout: Layout) -> CheckedRows:
-    return CheckedRows.of(read_cells(source, layout), layout, source.name)
+    return CheckedRows.of(read_cells(source, layout), layout)
 
 
 def checked_pcrrs(pcrrs: CheckedRows, network: Network, months: Sequence[date]) -> pl.DataFrame:

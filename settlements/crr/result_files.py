@@ -10,7 +10,7 @@ import polars as pl
 
 from settlements.clock import TIME_OF_USE_BLOCKS
 from settlements.crr.auction import STRIP_FAULTS, Auction, base_loading_key
-from settlements.errors import InputError, some_of
+from settlements.errors import Gathering, InputError, some_of
 from settlements.formats.layout import Field, Layout
 from settlements.formats.participants import check_codes
 from settlements.formats.sources import Source
@@ -123,7 +123,11 @@ def read_auction(sources: Sequence[Source]) -> tuple[Auction, list[str]]:
         if by_table[key, layout] and not layout.key:
             raise source.error(f"is a second {layout.title} file, beside {by_table[key, layout][0].name}")
         by_table[key, layout].append(source)
-    tables = {key: _checked(read_table(parts, layout)) for (key, layout), parts in by_table.items()}
+    tables = {}
+    with Gathering() as gathering:
+        for (key, layout), parts in by_table.items():
+            with gathering.caught():
+                tables[key] = _checked(read_table(parts, layout))
     result = Auction(auction, tables)
     if not result.months():
         raise files[0][0].error("the auction's files have no rows")

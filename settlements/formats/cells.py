@@ -1,161 +1,130 @@
 """Finds a table in a CSV file, workbook or Parquet file, and returns its cells unconverted."""
 
-import csv
-import io
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import date
-from functools import partial
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice
 
 import polars as pl
-from python_calamine import CalamineError, CalamineWorkbook
 
-from settlements.errors import Fault, raise_any
+from settlements.errors import MAX_FAULTS, Fault, InputError
+from settlements.formats import parquet
+from settlements.formats.delimited import Body
+from settlements.formats.encodings import text_blocks
+from settlements.formats.header import SEARCH_BYTES, SEPARATORS, Header, check_header, find_header, lines_of
 from settlements.formats.layout import Layout
-from settlements.formats.sources import Source, is_workbook
+from settlements.formats.limits import MIB, in_force, size_text, too_many_rows
+from settlements.formats.readings import Reading, record
+from settlements.formats.sources import Readable, Source, is_workbook, reading_from
+from settlements.formats.workbooks import Sheet, sheets_in
 
 ROW = "_row"
-_SEPARATORS = ",;\t|"
-_HEADER_SEARCH_ROWS = 50
-_CHUNK_ROWS = 100_000
-
-Rows = Iterator[Sequence[str]]
+BLOCK_BYTES = 16 * MIB
 
 
 @dataclass(frozen=True)
 class Cells:
     frame: pl.DataFrame
     """The row number, and a column under each field's name."""
-    headers: dict[str, str]
-    """Each field's header as the file spells it."""
-    separator: str | None = None
-
-
-@dataclass(frozen=True)
-class _Header:
-    rows: Callable[[], Rows]
-    separator: str | None
-    number: int
-    cells: Sequence[str]
-    positions: dict[str, list[int]]
+    reading: Reading
+    faults: Sequence[Fault] = ()
+    """Of rows that could not be split into cells."""
 
 
 def has_header(source: Source, layout: Layout) -> bool:
     """Whether most of the layout's required columns are there."""
-    required = {field.name for field in layout.fields if not field.optional}
-    return len(required & _find_header(source, layout).positions.keys()) > 0.7 * len(required)
+    parts = sheets_in(source) if is_workbook(source) else [source]
+    return any(_header(part, layout).share_of(layout) > 0.7 for part in parts)
 
 
-def read_cells(source: Source, layout: Layout) -> Cells:
-    header = _find_header(source, layout)
-    _check_header(source, layout, header)
-    position = {name: places[0] for name, places in header.positions.items()}
-    headers = {name: header.cells[at].strip() for name, at in position.items()}
-    if _is_parquet(source):
-        frame = _parquet(source, [header.cells[at] for at in position.values()])
-        named = frame.select(pl.col(header.cells[at]).alias(name) for name, at in position.items())
-        return Cells(named.with_row_index(ROW, offset=2), headers)
-    body = _body(source, header, list(position.values()))
-    schema = {ROW: pl.UInt32} | dict.fromkeys(position, pl.String)
-    chunks = [pl.DataFrame(schema=schema)]
-    while chunk := list(islice(body, _CHUNK_ROWS)):
-        chunks.append(pl.DataFrame(list(zip(*chunk, strict=True)), schema=schema, orient="col"))
-    return Cells(pl.concat(chunks), headers, header.separator)
+def read_cells(source: Source, layout: Layout, most_rows: int | None = None) -> Cells:
+    """The whole table. A text with too many lines is refused before any is parsed."""
+    most_rows, room = most_rows or in_force().rows, in_force().expanded_bytes
+    is_text = not (source.data.startswith(parquet.MAGIC) or is_workbook(source))
+    if is_text and len(source.data) > most_rows and source.data.count(b"\n") > most_rows + 1000:
+        raise source.error(too_many_rows(most_rows))
+    frames, faults = [], list[Fault]()
+    for cells in cell_batches(source, layout, most_rows, BLOCK_BYTES):
+        frames.append(cells.frame)
+        faults += cells.faults
+        if len(faults) > MAX_FAULTS:
+            raise InputError(*faults)
+        if not is_text and (room := room - int(cells.frame.estimated_size())) < 0:
+            raise source.error(f"the table expands to more than {size_text(in_force().expanded_bytes)}")
+    return Cells(pl.concat(frames, how="vertical_relaxed"), cells.reading, faults)
 
 
-def _find_header(source: Source, layout: Layout) -> _Header:
-    """The row, under any separator or on any sheet, that names most of the layout's columns."""
-    best = _Header(lambda: iter(()), None, 0, (), {})
-    for separator, rows in _readings(source):
-        try:
-            for number, cells in enumerate(islice(rows(), _HEADER_SEARCH_ROWS), 1):
-                positions = layout.positions(cells)
-                if len(positions) > len(best.positions):
-                    best = _Header(rows, separator, number, cells, positions)
-        except csv.Error:
-            continue  # Quotes make no sense under the wrong separator. `_body` reports real faults.
-    return best
+def cell_batches(file: Readable, layout: Layout, most_rows: int, block_bytes: int) -> Iterator[Cells]:
+    """At least one. Each reading counts the rows so far."""
+    with reading_from(file):
+        with file.open() as opened:
+            start = opened.read(len(parquet.MAGIC))
+        if start == parquet.MAGIC:
+            yield from _parquet_cells(file, layout, most_rows)
+            return
+        if start.startswith((b"PK", b"\xd0\xcf")) and is_workbook(whole := file.whole()):
+            file = _sheet_with(whole, layout)
+        yield from _text_cells(file, layout, most_rows, block_bytes)
 
 
-def _check_header(source: Source, layout: Layout, header: _Header) -> None:
-    required = {f.name: (f.aliases or (f.name,))[0] for f in layout.fields if not f.optional}
-    if not header.positions:
-        problem = "no header row was found" if source.data.strip() else "the file is empty"
-        raise source.error(f"{problem}; {layout.title} needs the columns {', '.join(required.values())}")
-    faults = [
-        Fault(f"the column is missing; {layout.title} needs it", source.name, header.number, label)
-        for name, label in required.items()
-        if name not in header.positions
+def checked_reading(header: Header, layout: Layout, found: Reading) -> Reading:
+    """What was recognised is recorded even if it is not enough."""
+    number = header.number if header.positions and found.format != "Parquet" else None
+    ignored = header.ignored() if header.positions else ()
+    reading = replace(found, header_row=number, columns=header.spellings(), ignored=ignored)
+    record(reading)
+    check_header(header, layout, reading.file)
+    return reading
+
+
+def _header(source: Source, layout: Layout) -> Header:
+    if source.data.startswith(parquet.MAGIC):
+        return parquet.parquet_header(source.open(), source.name, layout)
+    text, _ = next(text_blocks(source.open(), source.name, SEARCH_BYTES), ("", ""))
+    return find_header(text, layout, "," if isinstance(source, Sheet) else SEPARATORS)
+
+
+def _sheet_with(workbook: Source, layout: Layout) -> Sheet:
+    """The sheet that names most of the layout's columns. A second table must not be lost without a word."""
+    headers = [(sheet, _header(sheet, layout)) for sheet in sheets_in(workbook)]
+    full = [
+        sheet
+        for sheet, header in headers
+        if header.share_of(layout) == 1 and sheet.data.rstrip(b",\r\n").count(b"\n") >= header.lines
     ]
-    faults += [
-        Fault("the column appears twice", source.name, header.number, header.cells[places[1]].strip())
-        for places in header.positions.values()
-        if len(places) > 1
-    ]
-    raise_any(faults)
+    if len(full) > 1:
+        raise workbook.error(
+            f"the sheets {full[0].title} and {full[1].title} both have the table's columns; keep only one"
+        )
+    best = max(headers, key=lambda pair: len(pair[1].positions), default=(Sheet(workbook.name, b""), None))
+    return full[0] if full else best[0]
 
 
-def _body(source: Source, header: _Header, wanted: list[int]) -> Iterator[tuple[int | str, ...]]:
-    """The rows under the header, without blank rows and repeats of the header."""
-    names = [cell.strip() for cell in header.cells]
-    width = max(n for n, name in enumerate(names, 1) if name)
-    number = header.number
-    try:
-        for number, cells in enumerate(islice(header.rows(), header.number, None), header.number + 1):
-            if not "".join(cells).strip():
-                continue
-            if cells[0].lstrip("\ufeff").strip() == names[0] and [c.strip() for c in cells[1:]] == names[1:]:
-                continue
-            if len(cells) > len(names) and "".join(cells[len(names) :]).strip():
-                cause = f"the row has {len(cells)} cells and the header {len(names)}; quote cells that hold"
-                raise source.error(f"{cause} {header.separator!r}", number)
-            padded = cells if len(cells) >= width else [*cells, *[""] * width]
-            yield number, *[padded[at] for at in wanted]
-    except csv.Error as error:
-        raise source.error(f"a quote is misplaced or never closed ({error})", number + 1) from error
+def _text_cells(file: Readable, layout: Layout, most_rows: int, block_bytes: int) -> Iterator[Cells]:
+    with file.open() as opened:
+        blocks = text_blocks(opened, file.name, block_bytes)
+        text, encoding = next(blocks, ("", "UTF-8"))
+        if isinstance(file, Sheet):
+            header = find_header(text, layout, ",")
+            found = Reading(file.name, layout.title, "workbook", sheet=file.title)
+        else:
+            header = find_header(text, layout)
+            found = Reading(file.name, layout.title, "CSV", encoding, header.separator)
+        reading, body = checked_reading(header, layout, found), Body(header, layout, file.name, most_rows)
+        first = text[sum(map(len, islice(lines_of(text), header.lines))) :]
+        for text in chain([first], (text for text, _ in blocks)):
+            numbers, frame = body.read(text)
+            reading = replace(reading, rows=reading.rows + frame.height + len(body.faults))
+            yield Cells(frame.insert_column(0, numbers.alias(ROW)), reading, body.faults)
+            body.faults = []
 
 
-def _readings(source: Source) -> Iterable[tuple[str | None, Callable[[], Rows]]]:
-    if _is_parquet(source):
-        names = _parquet(source, None, rows=0).columns
-        return [(None, lambda: iter([names]))]
-    if is_workbook(source):
-        return [(None, partial(_sheet_rows, sheet)) for sheet in _sheets(source)]
-    text = source.text()
-    return [(separator, partial(_text_rows, text, separator)) for separator in _SEPARATORS]
-
-
-def _text_rows(text: str, separator: str) -> Rows:
-    lines = (line.group() for line in re.finditer(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", text))
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-
-
-def _sheets(source: Source) -> list[Sequence[Sequence[object]]]:
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
-        return [book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names]
-    except CalamineError as error:
-        raise source.error(f"the workbook cannot be opened ({error})") from error
-
-
-def _sheet_rows(sheet: Sequence[Sequence[object]]) -> Rows:
-    return ([_cell_text(cell) for cell in row] for row in sheet)
-
-
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return cell.isoformat() if isinstance(cell, date) else str(cell)
-
-
-def _is_parquet(source: Source) -> bool:
-    return source.data.startswith(b"PAR1")
-
-
-def _parquet(source: Source, columns: list[str] | None, rows: int | None = None) -> pl.DataFrame:
-    try:
-        return pl.read_parquet(source.data, columns=columns, n_rows=rows)
-    except (pl.exceptions.PolarsError, OSError) as error:
-        raise source.error(f"the Parquet file cannot be read ({error})") from error
+def _parquet_cells(file: Readable, layout: Layout, most_rows: int) -> Iterator[Cells]:
+    with file.open() as opened:
+        header = parquet.parquet_header(opened, file.name, layout)
+        reading = checked_reading(header, layout, Reading(file.name, layout.title, "Parquet"))
+        for batch in parquet.raw_batches(opened, file.name, header, most_rows):
+            frame = parquet.as_frame(batch, file.name, layout).with_row_index(ROW, reading.rows + 2)
+            reading = replace(reading, rows=reading.rows + frame.height)
+            yield Cells(frame, reading)
+    if not reading.rows:
+        yield Cells(pl.DataFrame(schema=dict.fromkeys(header.places, pl.String)).with_row_index(ROW), reading)

@@ -1,39 +1,41 @@
 """Turns a file's cells into typed columns, collecting a fault for each cell that will not convert."""
 
+from collections import defaultdict
 from collections.abc import Callable
-from datetime import date
+from dataclasses import replace
+from datetime import UTC, date, datetime
+from typing import cast
 
 import polars as pl
 
 from settlements.clock import HOUR, INSTANT
-from settlements.errors import MAX_FAULTS_SHOWN, Fault, raise_any
+from settlements.errors import MAX_FAULTS, Fault, raise_any
 from settlements.formats.cells import ROW, Cells
 from settlements.formats.layout import REPEATED_HOUR, Field, Layout, squash
-from settlements.formats.numbers import decimal_mark, parse_numbers, why_not_a_number
-from settlements.formats.times import date_order, parse_date, parse_time
+from settlements.formats.numbers import DecimalMark, decimal_mark, parse_numbers, why_not_a_number
+from settlements.formats.readings import record
+from settlements.formats.times import (
+    OUTSIDE_YEARS,
+    YEARS,
+    DateOrder,
+    date_order,
+    is_in_repeated_hour,
+    parse_date,
+    parse_time,
+)
 
 LARGEST_NUMBER = 1e12
+EARLIEST, LATEST = (
+    int(datetime(year, 1, 1, tzinfo=UTC).timestamp()) * 10**6 for year in (YEARS[0], YEARS.stop)
+)
+"""In microseconds."""
 _PADDING = " \t\r\n\u00a0\u200b\u202f\ufeff"
 _NO_VALUE = ["na", "n/a", "#n/a", "nan", "null", "none", "-"]
 _UNTIDY = f'^[{_PADDING}]|[{_PADDING}]$|^="|^(?i:{"|".join(_NO_VALUE)}|)$'
 _CONTROL = r"\p{Cc}"
-
-
-def convert(cells: Cells, layout: Layout, file: str) -> pl.DataFrame:
-    rows, faults = convert_what_can_be(cells, layout, file, MAX_FAULTS_SHOWN + 1)
-    raise_any(faults)
-    return rows
-
-
-def convert_what_can_be(
-    cells: Cells, layout: Layout, file: str, most: int | None = None
-) -> tuple[pl.DataFrame, list[Fault]]:
-    """The rows, and the faults in them: all, or the `most` first of each kind."""
-    converter = _Converter(cells, layout, file, most)
-    columns = [converter.column(field) for field in layout.fields]
-    return pl.DataFrame([cells.frame[ROW], *columns]), sorted(
-        converter.faults, key=lambda fault: fault.row or 0
-    )
+_FLAGS = {"yes": "Y", "1": "Y", "no": "N", "0": "N"}
+_SECOND_PASS = ("Y", "true")
+_STRAY_FLAG = "is flagged as in the repeated hour, but is not; flag only the second pass of that hour"
 
 
 def _tidy(field: Field, cells: pl.DataFrame) -> pl.Series:
@@ -46,9 +48,7 @@ def _tidy(field: Field, cells: pl.DataFrame) -> pl.Series:
         # Through its shortest text, a 32-bit 0.1 stays 0.1.
         return (raw.cast(pl.String) if raw.dtype == pl.Float32 else raw).cast(pl.Float64).fill_nan(None)
     if field.kind == "time" and isinstance(raw.dtype, pl.Datetime) and raw.dtype.time_zone:
-        return raw.dt.convert_time_zone("UTC").cast(INSTANT)
-    if raw.dtype.is_nested() or isinstance(raw.dtype, pl.Binary | pl.Duration):
-        raw = pl.Series(field.name, [str(value) for value in raw.to_list()], pl.String)
+        return raw
     raw = raw.cast(pl.String)
     if not raw.str.contains(_UNTIDY).any():
         return raw
@@ -63,23 +63,44 @@ def _replaced(column: pl.Series, old: pl.Series, new: pl.Series) -> pl.Series:
     return column if old.equals(new, check_dtypes=True) else column.replace_strict(old, new, default=None)
 
 
-class _Converter:
-    def __init__(self, cells: Cells, layout: Layout, file: str, most: int | None) -> None:
-        self.cells, self.file, self.most = cells, file, most
-        self.faults: list[Fault] = []
-        self.raw = {field.name: _tidy(field, cells.frame) for field in layout.readable}
-        numeric = [self.raw[field.name] for field in layout.fields if field.kind == "number"]
-        self.mark = decimal_mark(numeric, cells.separator)
-        dated = [self.raw[field.name] for field in layout.fields if field.kind in ("time", "date")]
-        texts = (text for raw in dated if raw.dtype == pl.String for text in raw.drop_nulls().unique())
-        self.order = date_order(texts, european=self.mark == "," or cells.separator == ";")
+class Conversion:
+    """A file's `rows`, null where a cell would not convert, and its `faults` in order of row."""
 
-    def column(self, field: Field) -> pl.Series:
+    def __init__(self, cells: Cells, layout: Layout) -> None:
+        self.cells, self.layout = cells, layout
+        self.faults, self.fault_count = list(cells.faults), len(cells.faults)
+        self.raw = {field.name: _tidy(field, cells.frame) for field in layout.readable}
+        self.flags: dict[str, pl.Series] = {}
+        self.mark, self.order = self._conventions()
+        mark, order = (None if each == "unknown" else each for each in (self.mark, self.order))
+        self.reading = replace(cells.reading, decimal_mark=mark, date_order=order)
+        record(self.reading)
+        self.rows = pl.DataFrame([cells.frame[ROW], *map(self._column, layout.fields)])
+        self.faults.sort(key=lambda fault: fault.row or 0)
+
+    def accepted(self) -> pl.DataFrame:
+        raise_any(self.faults, self.fault_count)
+        return self.rows
+
+    def _conventions(self) -> tuple[DecimalMark | None, DateOrder | None]:
+        """The decimal mark and the order of dates, unless an earlier part of the file has settled them."""
+        fields, reading = self.layout.fields, self.cells.reading
+        numeric = [self.raw[field.name] for field in fields if field.kind == "number"]
+        small = [self.raw[field.name] for field in fields if field.below_thousand]
+        mark = reading.decimal_mark or decimal_mark(numeric, small, reading.separator)
+        dated = [self.raw[field.name] for field in fields if field.kind in ("time", "date")]
+        texts = (text for raw in dated if raw.dtype == pl.String for text in raw.drop_nulls().unique())
+        order = reading.date_order or date_order(texts, european=mark == "," or reading.separator == ";")
+        return cast(DecimalMark | None, mark), cast(DateOrder | None, order)
+
+    def _column(self, field: Field) -> pl.Series:
         raw = self.raw[field.name]
         if not (field.blank or field.optional):
-            self._refuse(field, raw.is_null(), lambda _: "the cell has no value")
+            self._refuse(field, raw.is_null(), lambda _: "the cell has no value", shows_cell=False)
         if field.name not in self.cells.frame and field.kind in ("text", "number"):
             return raw if field.decimals is None else raw.cast(pl.Decimal(38, field.decimals))
+        if any(each.repeat_flag == field.name for each in self.layout.fields):
+            return self._flags(field.name)
         by_kind = {"text": self._text, "number": self._number, "time": self._time, "date": self._date}
         return by_kind[field.kind](field, raw).alias(field.name)
 
@@ -89,7 +110,8 @@ class _Converter:
             return raw
         written = raw.drop_nulls().unique()
         if field.choices:
-            known = {squash(choice): choice for choice in field.choices}
+            known = dict(_FLAGS) if "Y" in field.choices else {}
+            known |= {squash(choice): choice for choice in field.choices}
             meant = pl.Series([known.get(squash(text)) for text in written], dtype=pl.String)
             cause = f"is not one of {', '.join(field.choices)}"
         else:
@@ -115,39 +137,76 @@ class _Converter:
         return values.cast(pl.Decimal(38, field.decimals))
 
     def _date(self, field: Field, raw: pl.Series) -> pl.Series:
-        return self._parse_each(field, raw, lambda text: parse_date(text, self.order), pl.Date())
+        return self._parse_each(
+            field, raw, lambda text: parse_date(text, self.order or "month first"), pl.Date()
+        )
+
+    def _flags(self, name: str) -> pl.Series:
+        """Converted once, however many times share them."""
+        if name not in self.flags:
+            self.flags[name] = self._text(replace(REPEATED_HOUR, name=name), self.raw[name])
+        return self.flags[name]
 
     def _time(self, field: Field, raw: pl.Series) -> pl.Series:
         if raw.dtype != pl.String:
+            outside = ~raw.to_physical().is_between(EARLIEST, LATEST, closed="left")
+            self._refuse(field, outside, lambda _: f"the time {OUTSIDE_YEARS}", shows_cell=False)
             return raw
-        flags = self._text(REPEATED_HOUR, self.raw[field.repeat_flag])
-        flagged = raw + "\n" + flags.fill_null("")
+        flags, order = self._flags(field.repeat_flag), self.order or "month first"
+        # Where only the second pass is marked, an unmarked time is in the first.
+        is_marked = flags.is_in(_SECOND_PASS).any() or (
+            field.hour_ending and raw.str.contains("(?i)DST").any()
+        )
 
         def parse(cell: str) -> date:
             text, _, flag = cell.rpartition("\n")
-            if field.hour_ending:
-                return parse_time(text, self.order, field.zone, flag in ("Y", "true"), earlier_by=HOUR)
-            return parse_time(text, self.order, field.zone, flag in ("Y", "true") if flag else None)
+            repeated = flag in _SECOND_PASS if flag or is_marked else None
+            return parse_time(text, order, field.zone, repeated, earlier_by=HOUR * field.hour_ending)
 
-        return self._parse_each(field, flagged, parse, INSTANT)
+        times = self._parse_each(field, raw + "\n" + flags.fill_null(""), parse, INSTANT)
+        if is_marked and sum(each.kind == "time" for each in self.layout.fields) == 1:
+            self._refuse_stray_flags(field, times, flags.is_in(_SECOND_PASS))
+        return times
+
+    def _refuse_stray_flags(self, field: Field, times: pl.Series, flagged: pl.Series) -> None:
+        """A DSTFlag that means "daylight saving is on" would swap the two passes."""
+        distinct = times.drop_nulls().unique()
+        if repeated := [each for each in distinct if is_in_repeated_hour(each)]:
+            is_near = times.is_in(
+                pl.Series(
+                    [*repeated, max(repeated).replace(minute=0, second=0) + HOUR], dtype=INSTANT
+                ).implode()
+            )
+            has_offset = self.raw[field.name].str.contains(r"(?i):\d\d(\.\d+)? *(Z|UTC|GMT|C[SD]T|[-+]\d)")
+            self._refuse(field, flagged & ~is_near & ~has_offset, lambda text: f"{text!r} {_STRAY_FLAG}")
 
     def _parse_each(
         self, field: Field, texts: pl.Series, parse: Callable[[str], date], dtype: pl.DataType
     ) -> pl.Series:
         """Parse each distinct text once: a day of telemetry repeats every time for every Resource."""
-        parsed, causes = {}, {}
-        for text in texts.drop_nulls().unique():
+        parsed, failed, failures = {}, defaultdict(list), 0
+        for text in texts.drop_nulls().unique(maintain_order=True):
             try:
                 parsed[text] = parse(text)
             except ValueError as error:
-                causes[text] = str(error)
-        for cause in set(causes.values()):
-            failed = texts.is_in([text for text in causes if causes[text] == cause])
-            self._refuse(field, failed, lambda text: f"{text!r} {cause}")  # noqa: B023 (called at once)
+                failed[str(error)].append(text)
+                if (failures := failures + 1) > MAX_FAULTS:
+                    break
+        for cause, written in failed.items():
+            self._refuse(field, texts.is_in(written), lambda text: f"{text!r} {cause}")  # noqa: B023 (called at once)
         old, new = pl.Series(list(parsed), dtype=pl.String), pl.Series(list(parsed.values()), dtype=dtype)
         return _replaced(texts, old, new).cast(dtype)
 
-    def _refuse(self, field: Field, bad: pl.Series, cause: Callable[[str], str]) -> None:
-        for at in bad.arg_true().slice(0, self.most) if bad.any() else ():
-            text, row = str(self.raw[field.name][at]), self.cells.frame[ROW][at]
-            self.faults.append(Fault(cause(text[:80]), self.file, row, self.cells.headers[field.name]))
+    def _refuse(
+        self, field: Field, bad: pl.Series, cause: Callable[[str], str], shows_cell: bool = True
+    ) -> None:
+        if not bad.any():
+            return
+        at, reading = bad.arg_true(), self.cells.reading
+        self.fault_count += len(at)
+        at = at.head(MAX_FAULTS)
+        cells = self.raw[field.name].gather(at) if shows_cell else at
+        self.faults += [
+            Fault(cause(str(cell)[:80]), reading.file, row, reading.columns[field.name])
+            for cell, row in zip(cells, self.cells.frame[ROW].gather(at), strict=True)
+        ]

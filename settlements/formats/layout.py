@@ -38,6 +38,8 @@ class Field:
     """The field that marks this time as in the second pass of the autumn hour."""
     hour_ending: bool = False
     """Whether the time labels an hour by its end. The hour's start is read."""
+    below_thousand: bool = False
+    """Whether its numbers are known to be small, so that the mark in 60,012 can only be a decimal mark."""
 
     @cached_property
     def spellings(self) -> frozenset[str]:

@@ -7,13 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from settlements.errors import MAX_FAULTS_SHOWN, Fault, raise_any
+from settlements.errors import MAX_FAULTS, Fault, Gathering, InputError, raise_any
+from settlements.formats.header import lines_of
+from settlements.formats.limits import MAX_CASE_BYTES, size_text
 from settlements.formats.sources import Source
 
 _QUOTED = r"""'(?:[^']|'')*'|"[^"]*\""""
 _TOKEN = re.compile(rf"{_QUOTED}|%.*|\.\.\..*|[;\]}}]|[^\s,;\]}}%]+")
 _ASSIGNMENT = re.compile(r"\s*(?:\w+\.)*(\w+)\s*=\s*([\[{]?)(.*)")
-_EDIT = re.compile(r"\s*(?:\w+\.)?(bus|gen|branch|gencost|chgtab)\s*\(.*\)\s*=")
+_READ = ("bus", "gen", "branch", "gencost", "chgtab")
+_EDIT = re.compile(rf"\s*(?:\w+\.)?({'|'.join(_READ)})\s*\(.*\)\s*=")
+_DECIMAL_COMMA = re.compile(r"[^%']*?\d(?:,\d+[ \t]+-?|[ \t]+-?\d+,)\d")
+_NOT_RUN = "and is not run here; write the case out with savecase"
 
 
 @dataclass(frozen=True)
@@ -30,8 +35,16 @@ class Matrix:
 
     def numbers(self, position: int, column: str, default: float | None = None) -> NDArray[np.float64]:
         """One column, by its place counted from 1 and its MATPOWER name."""
-        values = np.array([self.number(row, position, column, default) for row in range(len(self))])
-        return values.astype(np.float64)
+        try:
+            return np.array(
+                [self.number(row, position, column, default) for row in range(len(self))], np.float64
+            )
+        except InputError:
+            with Gathering() as gathering:
+                for row in range(len(self)):
+                    with gathering.caught():
+                        self.number(row, position, column, default)
+            raise
 
     def number(self, row: int, position: int, column: str, default: float | None = None) -> float:
         tokens = self.rows[row]
@@ -40,11 +53,11 @@ class Matrix:
                 raise self.source.error(f"the {self.name} row ends before it", self.lines[row], column)
             return default
         try:
-            value = float(tokens[position - 1])
+            value = float(tokens[position - 1].replace("_", " "))  # Python alone reads 1_0 as 10.
         except ValueError:
             value = np.nan
         if not abs(value) < 1e12:
-            cause = f"{tokens[position - 1]!r} is not a finite number"
+            cause = f"{tokens[position - 1][:80]!r} is not a finite number"
             raise self.source.error(cause, self.lines[row], column)
         return value
 
@@ -55,10 +68,9 @@ class Matrix:
     def refuse(self, bad: NDArray[np.bool_], column: str, cause: str, values: object = None) -> None:
         """Raise a fault for each row marked `bad`. `cause` may show that row's value in braces."""
         shown = np.broadcast_to(np.asarray(values), bad.shape)
-        raise_any(
-            Fault(cause.format(shown[row]), self.source.name, self.lines[row], column)
-            for row in np.flatnonzero(bad)[: MAX_FAULTS_SHOWN + 1]
-        )
+        rows, name = np.flatnonzero(bad), self.source.name
+        faults = (Fault(cause.format(shown[row]), name, self.lines[row], column) for row in rows[:MAX_FAULTS])
+        raise_any(faults, len(rows))
 
     def require_equal_rows(self) -> None:
         """A lost or extra value would shift every column after it."""
@@ -71,12 +83,13 @@ class Matrix:
 
 def read_matrices(source: Source) -> Mapping[str, Matrix]:
     """Every `name = [...]`, `name = {...}` and `name = value;` in the file, by its last name."""
+    if len(source.data) > MAX_CASE_BYTES:
+        raise source.error(f"a MATPOWER file may be up to {size_text(MAX_CASE_BYTES)}")
     found: dict[str, Matrix] = {}
     lines = _code_lines(source)
     for number, line in lines:
         if edit := _EDIT.match(line):
-            cause = f"code changes the {edit[1]} table, and is not run here; write the case out with savecase"
-            raise source.error(cause, number)
+            raise source.error(f"code changes the {edit[1]} table, {_NOT_RUN}", number)
         if assignment := _ASSIGNMENT.match(line):
             name, bracket, rest = assignment.groups()
             found[name] = Matrix(name, source)
@@ -86,11 +99,11 @@ def read_matrices(source: Source) -> Mapping[str, Matrix]:
 
 def _code_lines(source: Source) -> Iterator[tuple[int, str]]:
     in_comment = False
-    for number, line in enumerate(re.split(r"\r*\n|\r", source.text()), 1):
+    for number, line in enumerate(lines_of(source.text()), 1):
         if line.strip() in ("%{", "%}"):
             in_comment = line.strip() == "%{"
         elif not in_comment:
-            yield number, line
+            yield number, line.rstrip("\r\n")
 
 
 def _fill(matrix: Matrix, number: int, line: str, following: Iterator[tuple[int, str]]) -> None:
@@ -99,8 +112,13 @@ def _fill(matrix: Matrix, number: int, line: str, following: Iterator[tuple[int,
     while not _ASSIGNMENT.match(line):
         tokens = [token for token in _TOKEN.findall(line) if not token.startswith("%")]
         continues = bool(tokens) and tokens[-1].startswith("...")
-        for token in tokens[:-1] if continues else [*tokens, ";"]:
+        if matrix.name in _READ and "," in line and _DECIMAL_COMMA.match(line):
+            raise matrix.source.error("MATPOWER numbers have a decimal point and no commas", number)
+        tokens = tokens[:-1] if continues else [*tokens, ";"]
+        for at, token in enumerate(tokens, 1):
             if token in ("]", "}"):
+                if matrix.name in _READ and tokens[at : at + 1] not in ([], [";"]):
+                    raise matrix.source.error(f"code changes the {matrix.name} table, {_NOT_RUN}", number)
                 return
             if token == ";":
                 row = []

@@ -4,21 +4,30 @@ import gzip
 import io
 import zipfile
 import zlib
+from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
+from typing import IO, Protocol
 
 from settlements.errors import Fault, InputError, some_of
+from settlements.formats.encodings import decoded
+from settlements.formats.limits import ANY_EXPANSION_BYTES, MAX_EXPANSION, MAX_NESTING, in_force, size_text
 
-MAX_EXPANDED_BYTES = 4 << 30
-MAX_NESTING = 3
+GZIP = b"\x1f\x8b"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_BYTE_ORDER_MARKS = (
-    (b"\xff\xfe\0\0", "utf-32"),
-    (b"\0\0\xfe\xff", "utf-32"),
-    (b"\xff\xfe", "utf-16"),
-    (b"\xfe\xff", "utf-16"),
-)
+_ZIP_ENTRY = b"PK\1\2"
+_DAMAGE = (OSError, EOFError, RuntimeError, ValueError, OverflowError, zipfile.BadZipFile, zlib.error)
+
+
+class Readable(Protocol):
+    """A file in memory or on disk."""
+
+    @property
+    def name(self) -> str: ...
+    def open(self) -> IO[bytes]: ...
+    def whole(self) -> "Source": ...
 
 
 @dataclass(frozen=True)
@@ -34,26 +43,13 @@ class Source:
         return InputError(Fault(cause, self.name, row, column))
 
     def text(self) -> str:
-        """The text, in whichever encoding Windows or a spreadsheet saved it."""
-        for encoding in self._encodings():
-            try:
-                text = self.data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
-            except UnicodeDecodeError:
-                continue
-            if "\0" not in text:
-                return text
-        raise self.error("this is not text, a workbook or Parquet")
+        return decoded(self.data, self.name)[0]
 
-    def _encodings(self) -> list[str]:
-        for mark, encoding in _BYTE_ORDER_MARKS:
-            if self.data.startswith(mark):
-                return [encoding]
-        head = self.data[:200]
-        if head[1::2].count(0) > len(head) / 4:
-            return ["utf-16-le"]
-        if head[::2].count(0) > len(head) / 4:
-            return ["utf-16-be"]
-        return ["utf-8", "cp1252"]
+    def open(self) -> IO[bytes]:
+        return io.BytesIO(self.data)
+
+    def whole(self) -> "Source":
+        return self
 
 
 def read_paths(paths: Iterable[str | Path]) -> list[Source]:
@@ -94,23 +90,29 @@ def read_path(path: str | Path) -> Source:
 def unpack(sources: Iterable[Source]) -> list[Source]:
     """Replace each zip or gzip by what it holds."""
     unpacked: list[Source] = []
-    room = MAX_EXPANDED_BYTES
-    pending = [(source, 0) for source in sources]
+    pending = deque((source, 0) for source in sources)
+    room = _Room(sum(len(source.data) for source, _ in pending))
     while pending:
-        source, depth = pending.pop(0)
+        source, depth = pending.popleft()
         if not _is_archive(source):
             unpacked.append(source)
             continue
         if depth == MAX_NESTING:
             raise source.error(f"archives are nested more than {MAX_NESTING} deep")
-        try:
-            for name, member in _members(source):
-                data = b"".join(_chunks(member, room, source))
-                room -= len(data)
-                pending.append((Source(name, data), depth + 1))
-        except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-            raise source.error(f"the archive cannot be opened ({error})") from error
+        with _opening(source):
+            members = [_gunzipped(source, room)] if source.data.startswith(GZIP) else _unzipped(source, room)
+        if not members:
+            raise source.error("the archive holds no files")
+        pending.extend((member, depth + 1) for member in members)
     return unpacked
+
+
+def check_expansion(workbook: Source) -> int:
+    """The most bytes that it may expand to. If it says that it expands to more, it is refused."""
+    room = _Room(len(workbook.data))
+    if workbook.data.startswith(b"PK"):
+        room.take(workbook, sum(entry.file_size for entry in _zip(workbook).infolist()))
+    return room.most
 
 
 def unused_note(names: list[str]) -> list[str]:
@@ -120,36 +122,96 @@ def unused_note(names: list[str]) -> list[str]:
 def is_workbook(source: Source) -> bool:
     if source.data.startswith(b"\xd0\xcf\x11\xe0"):
         return True
+    return source.data.startswith(b"PK\3\4") and not _WORKBOOK_PARTS.isdisjoint(_zip(source).namelist())
+
+
+class _Room:
+    """What the archives of one submission may expand to, together."""
+
+    def __init__(self, packed: int) -> None:
+        self.most = min(in_force().expanded_bytes, _plausible(packed))
+        self.size = self.files = 0
+
+    def take(self, archive: Source, size: int, files: int = 0) -> None:
+        self.size, self.files = self.size + size, self.files + files
+        if self.size > in_force().expanded_bytes:
+            raise archive.error(f"the files expand to more than {size_text(in_force().expanded_bytes)}")
+        if self.size > self.most:
+            raise _implausible(archive)
+        if self.files > in_force().files:
+            raise archive.error(f"the archives hold more than {in_force().files:,} files")
+
+
+def _plausible(packed: int) -> int:
+    return max(ANY_EXPANSION_BYTES, MAX_EXPANSION * packed)
+
+
+def _implausible(archive: Source) -> InputError:
+    return archive.error(
+        f"the file expands to more than {MAX_EXPANSION} times its size; send it uncompressed"
+    )
+
+
+@contextmanager
+def reading_from(file: Readable) -> Iterator[None]:
     try:
-        return source.data.startswith(b"PK\3\4") and not _WORKBOOK_PARTS.isdisjoint(_zip(source).namelist())
-    except zipfile.BadZipFile:
-        return False
+        yield
+    except ConnectionError:
+        raise  # Storage is at fault, not the file.
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(Fault(f"the file cannot be read to its end ({error})", file.name)) from error
+
+
+@contextmanager
+def _opening(archive: Source) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise archive.error(f"the archive cannot be opened ({str(error)[:200]})") from error
 
 
 def _is_archive(source: Source) -> bool:
-    return source.data.startswith((b"\x1f\x8b", b"PK\3\4", b"PK\5\6")) and not is_workbook(source)
+    return source.data.startswith((GZIP, b"PK\3\4", b"PK\5\6")) and not is_workbook(source)
 
 
 def _zip(source: Source) -> zipfile.ZipFile:
-    return zipfile.ZipFile(io.BytesIO(source.data))
+    # Listing millions of entries would itself take gigabytes. A stored zip's entries are counted here too.
+    if source.data.count(_ZIP_ENTRY) > 4 * in_force().files:
+        raise source.error(f"the archives hold more than {in_force().files:,} files")
+    with _opening(source):
+        return zipfile.ZipFile(source.open())
 
 
-def _members(source: Source) -> Iterator[tuple[str, io.BufferedIOBase]]:
-    if source.data.startswith(b"\x1f\x8b"):
-        yield source.name.removesuffix(".gz"), gzip.GzipFile(fileobj=io.BytesIO(source.data))
-        return
+def _unzipped(source: Source, room: _Room) -> list[Source]:
+    """Nothing is expanded unless the sizes that the zip declares fit, and nothing beyond those sizes."""
     archive = _zip(source)
-    for entry in archive.infolist():
-        if not entry.is_dir() and not any(map(_is_litter, PurePosixPath(entry.filename).parts)):
-            yield f"{source.name}/{entry.filename}", archive.open(entry)  # type: ignore[misc]
+    entries = [
+        entry
+        for entry in archive.infolist()
+        if not entry.filename.endswith("/") and not any(map(_is_litter, PurePosixPath(entry.filename).parts))
+    ]
+    room.take(source, sum(entry.file_size for entry in entries), len(entries))
+    members = []
+    for entry in entries:
+        if entry.flag_bits & 1:
+            raise source.error("the zip has a password; send it without one")
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise source.error("the zip has an unusual compression method; make it again with Deflate")
+        with archive.open(entry) as member:
+            # Without a size, zipfile expands all that there is before it cuts it to the declared size.
+            members.append(Source(f"{source.name}/{entry.filename}", member.read(entry.file_size + 1)))
+    return members
 
 
-def _chunks(member: io.BufferedIOBase, room: int, archive: Source) -> Iterator[bytes]:
-    while chunk := member.read(1 << 22):
-        room -= len(chunk)
-        if room < 0:
-            raise archive.error(f"the archive expands to more than {MAX_EXPANDED_BYTES >> 20} MiB")
-        yield chunk
+def _gunzipped(source: Source, room: _Room) -> Source:
+    """A gzip declares no size that can be trusted, so it is measured as it expands."""
+    packed, expanded = source.open(), io.BytesIO()
+    with gzip.GzipFile(fileobj=packed) as file:
+        while chunk := file.read(1 << 22):
+            room.take(source, expanded.write(chunk))
+            if expanded.tell() > _plausible(packed.tell()):
+                raise _implausible(source)
+    return Source(source.name.removesuffix(".gz"), expanded.getvalue())
 
 
 def _is_litter(name: str) -> bool:

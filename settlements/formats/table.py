@@ -1,13 +1,15 @@
 """The one table reader. Every input table, from any file format, comes through here."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import polars as pl
 
-from settlements.errors import MAX_FAULTS_SHOWN, Fault, raise_any
+from settlements.errors import MAX_FAULTS, Fault, Gathering, raise_any
 from settlements.formats.cells import ROW, read_cells
-from settlements.formats.convert import convert
+from settlements.formats.convert import Conversion
 from settlements.formats.layout import Layout
+from settlements.formats.limits import in_force, too_many_rows
 from settlements.formats.sources import Source
 
 FILE = "_file"
@@ -16,19 +18,30 @@ PLACE = (FILE, ROW)
 
 def read_table(sources: Sequence[Source], layout: Layout) -> pl.DataFrame:
     """One table from one or more files: the layout's columns, and each row's `PLACE` for later checks."""
-    frames = [
-        convert(read_cells(source, layout), layout, source.name).with_columns(pl.lit(source.name).alias(FILE))
-        for source in sources
-    ]
+    frames, room = [], in_force().rows
+    with Gathering() as gathering:
+        for source in sources:
+            with gathering.caught():
+                cells = read_cells(source, layout)
+                room -= cells.frame.height
+                frames.append(
+                    Conversion(cells, layout).accepted().with_columns(pl.lit(source.name).alias(FILE))
+                )
+            if room < 0:
+                raise source.error(too_many_rows(in_force().rows))
     return without_repeats(pl.concat(frames), layout)
 
 
 def refuse_rows(rows: pl.DataFrame, column: str | None, cause: str) -> None:
     """Raise a fault for each of `rows`, if there are any. `cause` may name their columns in braces."""
-    raise_any(
-        Fault(cause.format(**row), row[FILE], row[ROW], column)
-        for row in rows.head(MAX_FAULTS_SHOWN + 1).iter_rows(named=True)
-    )
+    raise_any((Fault(text, row[FILE], row[ROW], column) for row, text in causes(rows, cause)), rows.height)
+
+
+def causes(rows: pl.DataFrame, cause: str) -> Iterable[tuple[dict[str, Any], str]]:
+    """As many rows as an error lists, each with `cause` filled in. A long cell is cut short."""
+    for row in rows.head(MAX_FAULTS).iter_rows(named=True):
+        short = {name: each[:200] if isinstance(each, str) else each for name, each in row.items()}
+        yield row, cause.format(**short)
 
 
 def refuse_off_quarter_hour(rows: pl.DataFrame) -> None:

@@ -1,7 +1,7 @@
 """Dates and times as ISO 8601, ERCOT and spreadsheets write them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from typing import Literal
 
@@ -10,7 +10,7 @@ from settlements.clock import CENTRAL, DAY, HOUR
 DateOrder = Literal["month first", "day first", "unknown"]
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_YEARS = range(1990, 2100)
+YEARS = range(1990, 2100)
 _EXCEL_EPOCH = date(1899, 12, 30)
 _NAMED_ZONES = {"Z": UTC, "UTC": UTC, "GMT": UTC, "CST": timezone(-6 * HOUR), "CDT": timezone(-5 * HOUR)}
 _MONTH_NAME = f"(?P<name>{'|'.join(MONTHS)})[A-Z]*"
@@ -29,17 +29,33 @@ _CLOCK = re.compile(
     r"[T, ]+(?P<hour>\d\d?):(?P<minute>\d\d)(:(?P<second>\d\d([.,]\d+)?))? *(?P<half>[AP]M)? *"
     r"(?P<zone>Z|UTC|GMT|CST|CDT|DST|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
 )
+OUTSIDE_YEARS = f"is outside the years {YEARS[0]} to {YEARS[-1]}"
+HAPPENS_TWICE = "happens twice, as the clocks go back"
 _UNREADABLE = "is not a date or time; write it as 2026-01-31 or 2026-01-31T14:05:00-06:00"
 
 
-def date_order(texts: Iterable[str], european: bool) -> DateOrder:
+def date_order(texts: Iterable[str], european: bool) -> DateOrder | None:
     """How a file writes 01/02/2026: as ERCOT does, unless its dates or its numbers say otherwise."""
     found = [match for text in texts if (match := _NUMERIC_DATE.match(text))]
     day_first = sum(int(match["first"]) > 12 or match["mark"] == "." for match in found)
     month_first = sum(int(match["second"]) > 12 for match in found)
     if day_first or month_first:
         return "day first" if day_first > month_first else "month first"
-    return "unknown" if european else "month first"
+    if not found:
+        return None
+    return "unknown" if european or _may_be_days_running(found) else "month first"
+
+
+def _may_be_days_running(dates: Sequence[re.Match[str]]) -> bool:
+    """01/02, 02/02 and 03/02 are likelier three days than the 2nd of three months, but may be either."""
+    firsts, rests = (
+        {int(each["first"]) for each in dates},
+        {(int(each["second"]), each["year"]) for each in dates},
+    )
+    if len(rests) > 1 or len(firsts) < 2 or max(firsts) - min(firsts) >= len(firsts):
+        return False
+    is_series = len({each.string for each in dates}) > 2 * len(firsts)
+    return is_series or (len(firsts) > 2 and min(rests)[0] != 1)
 
 
 def parse_date(text: str, order: DateOrder = "month first") -> date:
@@ -67,14 +83,20 @@ def parse_time(
     if first > second:
         raise ValueError("does not exist: the clocks skip that hour")
     if first < second and repeated is None:
-        raise ValueError("happens twice, as the clocks go back; add an offset or a RepeatedHourFlag column")
+        raise ValueError(f"{HAPPENS_TWICE}; add an offset or a RepeatedHourFlag column")
     return second if repeated else first
+
+
+def is_in_repeated_hour(moment: datetime) -> bool:
+    """Whether the clock in Central Prevailing Time shows this time twice."""
+    wall = moment.astimezone(CENTRAL)
+    return wall.replace(fold=0).utcoffset() != wall.replace(fold=1).utcoffset()
 
 
 def parse_month(text: str) -> date:
     """The first day of a month written as JAN_2026, Jan-26, 2026-01 or a date."""
     if named := re.fullmatch(rf"{_MONTH_NAME}[-_ ]{_YEAR}", text.upper()):
-        return date(_full_year(named["year"]), MONTHS.index(named["name"]) + 1, 1)
+        text = f"1 {named['name']} {named['year']}"
     return parse_date(f"{text}-01" if re.fullmatch(r"\d{4}-\d\d", text) else text).replace(day=1)
 
 
@@ -82,6 +104,8 @@ def _parts(text: str, order: DateOrder) -> tuple[date, timedelta, tzinfo | str |
     text = " ".join(text.upper().split())
     if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
         days, seconds = divmod(round(float(text.replace(",", ".")) * 86400), 86400)
+        if (_EXCEL_EPOCH + days * DAY).year not in YEARS:
+            raise ValueError(OUTSIDE_YEARS)
         return _EXCEL_EPOCH + days * DAY, timedelta(seconds=seconds), None
     day, rest = _leading_date(text, order)
     if not rest:
@@ -91,10 +115,13 @@ def _parts(text: str, order: DateOrder) -> tuple[date, timedelta, tzinfo | str |
         raise ValueError(_UNREADABLE)
     hour, minute = int(clock["hour"]), int(clock["minute"])
     second = float((clock["second"] or "0").replace(",", "."))
+    if clock["half"] == "AM" and hour > 12:
+        raise ValueError("is not a time of day")
     if clock["half"] and hour <= 12:
         hour = hour % 12 + 12 * (clock["half"] == "PM")
     since_midnight = timedelta(hours=hour, minutes=minute, seconds=second)
-    if minute > 59 or second >= 60 or since_midnight > DAY or int(clock["hours"] or 0) > 14:
+    is_offset = int(clock["hours"] or 0) <= 14 and int(clock["minutes"] or 0) <= 59
+    if minute > 59 or second >= 60 or since_midnight > DAY or not is_offset:
         raise ValueError("is not a time of day")
     if clock["sign"]:
         offset = timedelta(hours=int(clock["hours"]), minutes=int(clock["minutes"] or 0))
@@ -115,12 +142,14 @@ def _leading_date(text: str, order: DateOrder) -> tuple[date, str]:
     else:
         raise ValueError(_UNREADABLE)
     year = _full_year(match["year"])
-    if year not in _YEARS:
-        raise ValueError(f"is outside the years {_YEARS[0]} to {_YEARS[-1]}")
+    if year not in YEARS:
+        raise ValueError(OUTSIDE_YEARS)
     try:
         return date(year, month, day), text[match.end() :]
     except ValueError:
-        raise ValueError("is not a day of the calendar") from None
+        is_swapped = match.re is _NUMERIC_DATE and month > 12 >= day
+        hint = f" when read {order}, as the file's other dates are" * is_swapped
+        raise ValueError(f"is not a day of the calendar{hint}") from None
 
 
 def _full_year(digits: str) -> int:

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 
 import polars as pl
@@ -17,12 +17,14 @@ from settlements.clock import (
     SETTLEMENT_INTERVAL,
     day_start,
 )
+from settlements.errors import Gathering
 from settlements.formats.cells import has_header
 from settlements.formats.layout import REPEATED_HOUR, Field, Layout
 from settlements.formats.sources import Source
 from settlements.formats.table import FILE, PLACE, read_table, refuse_rows, without_repeats
+from settlements.formats.times import HAPPENS_TWICE
+from settlements.formats.workbooks import each_sheet
 from settlements.operations import ercot_layouts as ercot
-from settlements.operations.ercot_workbooks import sheets_of
 
 EITHER_ZONE_PRICE = "LZ or LZEW"
 _SECOND_PASS = pl.col(REPEATED_HOUR.name).is_in(["Y", "true"]).fill_null(False)
@@ -70,16 +72,33 @@ def read_ercot_files(sources: Iterable[Source], today: date) -> tuple[dict[str, 
         ercot.BUS_LIST: ("electrical-buses", lambda rows: _listed(rows, today)),
     }
     found: dict[Layout | None, list[Source]] = defaultdict(list)
-    for source in (sheet for each in sources for sheet in sheets_of(each)):
+    for source in (sheet for each in sources for sheet in each_sheet(each)):
         found[_layout_of(source, list(readers))].append(source)
     unused = found.pop(None, [])
     if not found:
         raise unused[0].error(f"its header is none of these: {'; '.join(each.title for each in readers)}")
     tables: dict[str, list[pl.DataFrame]] = defaultdict(list)
-    for layout, (name, shape) in readers.items():
-        if layout in found and not (rows := read_table(found[layout], layout)).is_empty():
-            tables[name].append(shape(rows).drop(PLACE, strict=False))
+    with Gathering() as gathering:
+        for layout, (name, shape) in readers.items():
+            with gathering.caught():
+                if layout in found and not (rows := _read(found[layout], layout)).is_empty():
+                    tables[name].append(shape(rows).drop(PLACE, strict=False))
     return {name: combine(name, parts) for name, parts in tables.items()}, [each.name for each in unused]
+
+
+def _read(sources: Sequence[Source], layout: Layout) -> pl.DataFrame:
+    """An unflagged repeated hour is refused as that, before its two passes can look like a conflict."""
+    rows = read_table(sources, replace(layout, key=()))
+    if REPEATED_HOUR in layout.fields:
+        one_o_clock = pl.col("day").cast(pl.Datetime("us")) + HOUR
+        unflagged = rows.filter(pl.col(REPEATED_HOUR.name).is_null(), ~_SECOND_PASS.any().over(FILE))
+        twice = unflagged.filter(
+            pl.col("hour").cast(pl.String).str.contains(r"(?i)^0?2(:00)*( AM)?$"),
+            one_o_clock.dt.replace_time_zone(CENTRAL_NAME, ambiguous="null").is_null(),
+        )
+        header = next(field.aliases[0] for field in layout.fields if field.name == "hour")
+        refuse_rows(twice, header, f"hour ending 2 of {{day}} {HAPPENS_TWICE}; add a DSTFlag column")
+    return without_repeats(rows, layout)
 
 
 def combine(name: str, deliveries: Sequence[pl.DataFrame]) -> pl.DataFrame:

@@ -1,17 +1,18 @@
 """Reads a fleet from its tables, or from ERCOT's 60-Day SCED Disclosure."""
 
 import io
+from collections import deque
 from collections.abc import Sequence
 
 import polars as pl
 
 from settlements.clock import operating_day_of
-from settlements.errors import Fault, InputError, some_of
+from settlements.errors import Fault, Gathering, InputError, some_of
 from settlements.formats.cells import has_header
 from settlements.formats.layout import Field, Layout, squash
 from settlements.formats.participants import check_codes
 from settlements.formats.sources import Source
-from settlements.formats.streams import Stream
+from settlements.formats.streams import Stream, read_batches
 from settlements.formats.table import PLACE, read_table, refuse_rows
 from settlements.performance import layouts
 from settlements.performance.base_points import in_order, read_base_points
@@ -78,22 +79,33 @@ def _from_tables(named: dict[Layout, list[Stream]], registered: pl.DataFrame | N
         raise InputError(
             Fault(f"GREDP also needs {' and '.join(lacking)}, and no file is named so", beside.name)
         )
-    tables = {
-        layout: read_table([each.whole() for each in named[layout]], layout)
-        for layout in (layouts.RESOURCES, layouts.TURBINES, *layouts.SMALL)
-        if named[layout]
-    }
+    tables = _whole_tables(named)
     resources = checked_resources(tables[layouts.RESOURCES]) if layouts.RESOURCES in tables else NO_RESOURCES
     known = resources if registered is None else pl.concat([registered, resources], how="diagonal")
     if layouts.TURBINES in tables:
         check_turbines(tables[layouts.TURBINES], known)
-    small = {
-        layout.title: _checked(layout, tables[layout], known).drop(PLACE)
-        for layout in layouts.SMALL
-        if layout in tables
-    }
-    base_points = read_base_points(named[layouts.BASE_POINTS], known["resource"])
+    small = {}
+    with Gathering() as gathering:
+        for layout in (each for each in layouts.SMALL if each in tables):
+            with gathering.caught():
+                small[layout.title] = _checked(layout, tables[layout], known).drop(PLACE)
+        base_points = read_base_points(named[layouts.BASE_POINTS], known["resource"])
     return Fleet(resources, base_points, [Feed(each) for each in named[layouts.TELEMETRY]], small)
+
+
+def _whole_tables(named: dict[Layout, list[Stream]]) -> dict[Layout, pl.DataFrame]:
+    """If one is faulty, the streamed tables are read too, for their faults alone."""
+    tables = {}
+    with Gathering() as gathering:
+        for layout in (layouts.RESOURCES, layouts.TURBINES, *layouts.SMALL):
+            if named[layout]:
+                with gathering.caught():
+                    tables[layout] = read_table([each.whole() for each in named[layout]], layout)
+        for layout in (layouts.BASE_POINTS, layouts.TELEMETRY) if gathering.faults else ():
+            for stream in named[layout]:
+                with gathering.caught():
+                    deque(read_batches(stream, layout), maxlen=0)
+    return tables
 
 
 def _checked(layout: Layout, rows: pl.DataFrame, resources: pl.DataFrame) -> pl.DataFrame:

@@ -74,7 +74,9 @@ TELEMETRY = Layout(
     ),
     key=("time", "resource"),
 )
-FREQUENCY = Layout("frequency", (_TIME, Field("hz", "number", blank=True)), key=("time",))
+FREQUENCY = Layout(
+    "frequency", (_TIME, Field("hz", "number", blank=True, below_thousand=True)), key=("time",)
+)
 EVENTS = Layout(
     "events",
     (

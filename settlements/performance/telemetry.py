@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from settlements import statuses
 from settlements.clock import Period, operating_day_of
-from settlements.formats.convert import LARGEST_NUMBER
+from settlements.formats.convert import EARLIEST, LARGEST_NUMBER, LATEST
 from settlements.formats.streams import Stream, checked_batch, parquet_batches, read_batches
 from settlements.formats.table import PLACE, refuse_rows, without_repeats
 from settlements.performance.layouts import FOR_SOME_KINDS, TELEMETRY
@@ -176,6 +176,8 @@ def _plain_rows(batch: pa.RecordBatch, feed: Feed, places: dict[str, int]) -> Ro
     if not bits.all() or (feed.only is None and (codes < 0).any()):
         return None
     micros = time.cast(pa.timestamp("us", "UTC"), safe=False).view(pa.int64()).to_numpy()
+    if not EARLIEST <= micros.min(initial=LATEST) <= micros.max(initial=0) < LATEST:
+        return None
     rows: Rows = {
         "time": micros,
         "resource": _decoded(codes, resource.indices.to_numpy()),

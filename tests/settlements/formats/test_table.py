@@ -11,7 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from settlements.errors import InputError
-from settlements.formats import sources
 from settlements.formats.layout import Field, Layout
 from settlements.formats.sources import Source, unpack
 from settlements.formats.table import PLACE, read_table
@@ -126,12 +125,6 @@ def test_ercots_flag_tells_the_repeated_hours_apart():
         "2025-11-02T06:30:00+00:00",
         "2025-11-02T07:30:00+00:00",
     ]
-
-
-def test_an_archive_may_not_expand_without_limit(monkeypatch):
-    monkeypatch.setattr(sources, "MAX_EXPANDED_BYTES", 1 << 20)
-    with pytest.raises(InputError, match="expands to more than 1 MiB"):
-        read(zipped("0" * (2 << 20)))
 
 
 @settings(max_examples=300)

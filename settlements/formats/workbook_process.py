@@ -1,0 +1,57 @@
+"""Prints a workbook's visible sheets as CSV texts in JSON. `workbooks` runs it as a script."""
+
+import csv
+import io
+import json
+import resource
+import sys
+from contextlib import suppress
+from datetime import date
+
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
+
+DAMAGED = 3
+
+
+def main(most_bytes: int, most_memory: int, seconds: int) -> int:
+    for kind, most in (
+        (resource.RLIMIT_AS, most_memory),
+        (resource.RLIMIT_CPU, seconds),
+        (resource.RLIMIT_CORE, 0),
+    ):
+        with suppress(ValueError):  # A lower limit is in force already.
+            resource.setrlimit(kind, (most, most))
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+        for sheet in book.sheets_metadata:
+            if sheet.visible == SheetVisibleEnum.Visible:
+                text = _as_csv(book.get_sheet_by_name(sheet.name), most_bytes)
+                most_bytes -= len(text)
+                print(json.dumps([sheet.name, text]))
+    except CalamineError as error:
+        print(error, file=sys.stderr)
+        return DAMAGED
+    return 0
+
+
+def _as_csv(sheet: CalamineSheet, room: int) -> str:
+    lines = []
+    writer = csv.writer(buffer := io.StringIO())
+    for row in sheet.iter_rows() if sheet.height else ():
+        room -= writer.writerow(map(_cell_text, row))
+        if room < 0:
+            raise MemoryError
+        lines.append(buffer.getvalue())
+        buffer.seek(0)
+        buffer.truncate()
+    return "".join(lines)
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return cell.isoformat() if isinstance(cell, date) else str(cell)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
