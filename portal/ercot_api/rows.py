@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 import polars as pl
+from django.conf import settings
 from django.db.models import Sum
 from django.http import QueryDict
 
@@ -132,6 +133,9 @@ class Selection:
         return self._ordered(self._read(span)).slice(paging.first - skipped, paging.size), total
 
     def _searched_page(self, blocks: list[tuple[Period, int]], paging: Paging) -> tuple[pl.DataFrame, int]:
+        most = settings.MIS_MAX_SEARCHED_ROWS * (_NARROWED_BY_KEY if self.keys else 1)
+        if sum(count for _, count in blocks) > most:
+            raise InputError(f"The filters would search more than {most:,} rows. Narrow the dates.")
         parts, total = [self._read(None)], 0
         for period in _joined(blocks, _READ_AT_ONCE * (_NARROWED_BY_KEY if self.keys else 1)):
             parts.append(self._read(period))
