@@ -73,7 +73,7 @@ def test_under_asgi_files_are_read_as_the_client_takes_them_and_a_fault_breaks_o
     async def fetch():
         chunks = aiter((await AsyncClient().get(f"{ROWS}.csv")).streaming_content)
         first = await anext(chunks) + await anext(chunks)
-        monkeypatch.setattr(slices, "scan_table", lambda name: 1 / 0)
+        monkeypatch.setattr(slices, "scan_tables", lambda names: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             await anext(chunks)
         return first
