@@ -23,7 +23,7 @@ def _periodic(task: str, queue: str, schedule: crontab | int) -> dict[str, objec
 # Each task does whatever is due and not yet done. Asking every minute makes a lost message harmless.
 _EVERY_MINUTE = crontab()
 app.conf.update(
-    beat_scheduler="django_celery_beat.schedulers:DatabaseScheduler",
+    beat_scheduler="portal.runs.scheduler:Scheduler",
     beat_schedule={
         "Request the SCED runs that are due": _periodic("request_due_sced", REAL_TIME, _EVERY_MINUTE),
         "Score GREDP up to the last hour": _periodic("request_due_gredp", FOLLOW_UP, _EVERY_MINUTE),
@@ -41,6 +41,8 @@ app.conf.update(
         "Example market: missed intervals": _periodic("example_missed", CATCH_UP, _EVERY_MINUTE),
         "Example market: auctions and telemetry": _periodic("example_history", BATCH, _EVERY_MINUTE),
     },
+    broker_channel_error_retry=True,  # Redis refuses commands while it loads, or when its memory is full.
+    broker_connection_max_retries=None,
     broker_connection_retry_on_startup=True,
     result_expires=None,
     task_acks_late=True,

@@ -3,9 +3,12 @@
 import json
 import logging
 import traceback
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import partial
 
-from django.db import InterfaceError, OperationalError, transaction
+from django.db import transaction
+from django.utils import timezone
 
 from portal.config.storage import store
 from portal.jobs import caps, compaction
@@ -21,7 +24,7 @@ from portal.jobs.settlement import statements, what_if
 from portal.postings.publish import lock_feed, publish
 from portal.reports import CATALOG
 from portal.reports.declaration import Report
-from portal.runs import queueing
+from portal.runs import queueing, retries, watchdog
 from portal.runs.leases import LeaseLost, claim, finish, renewing
 from portal.runs.models import Run, Status
 from settlements.errors import InputError
@@ -51,27 +54,35 @@ JOBS = {
     for job in vars(module).values()
     if isinstance(job, Job)
 }
+watchdog.refuse_unknown_limits(JOBS)
 logger = logging.getLogger(__name__)
 
 
-def execute(pk: int) -> None:
+def execute(pk: int, watch: Callable[[Run], AbstractContextManager[object]] = nullcontext) -> None:
     """Safe to call any number of times, from any number of workers."""
     if (run := claim(pk)) is None:
         return
     with renewing(run), suppress(LeaseLost):
         try:
-            _compute_and_publish(run)
+            with watch(run):
+                _compute_and_publish(run)
         except InputError as error:
             logger.warning("%s failed. Its log in the admin says why.", run)
             _give_up(run, Status.FAILED, str(error))
-        except (LeaseLost, OperationalError, InterfaceError):
-            raise  # With the database away, the lease lapses and the Run is tried again.
-        except Exception:
-            logger.exception("%s crashed.", run)
-            _give_up(run, Status.CRASHED, traceback.format_exc())
+        except LeaseLost:
+            logger.warning("%s has gone to another worker, so this one posts nothing.", run)
+        except Exception as error:
+            if retries.deserves_retry(run, error):
+                logger.exception("%s met a fault that may pass, and will be tried again.", run)
+                retries.postpone(run, traceback.format_exc())
+            else:
+                logger.exception("%s crashed.", run)
+                _give_up(run, Status.CRASHED, traceback.format_exc())
 
 
 def follow_up(run: Run) -> None:
+    """Every Run that ends comes through here, in the transaction that ends it."""
+    transaction.on_commit(partial(_log_end, run))
     follow_ups.follow_up(run)
     disclosure.follow_up(run)
     gredp.follow_up(run)
@@ -82,8 +93,14 @@ def follow_up(run: Run) -> None:
 @transaction.atomic
 def sweep() -> None:
     lock_feed()  # Publishers lock it before any Run, and so must this.
-    for run in queueing.sweep():
+    for run in [*watchdog.collect_notes(), *queueing.sweep()]:
         follow_up(run)
+
+
+def _log_end(run: Run) -> None:
+    seconds = (timezone.now() - (run.started_at or run.requested_at)).total_seconds()
+    facts = {"run": run.pk, "kind": run.kind, "queue": run.queue, "status": str(run.status)}
+    logger.info("%s %s.", run, run.status, extra=facts | {"seconds": round(seconds, 3)})
 
 
 @transaction.atomic

@@ -5,7 +5,7 @@ import uuid
 from collections.abc import Callable, Iterable, Sequence
 from datetime import timedelta
 
-from django.db import transaction
+from django.db import connection, transaction
 from django.db.models import Q
 from django.utils import timezone
 
@@ -19,6 +19,7 @@ from settlements.errors import InputError
 from settlements.results import Table
 
 DEFAULT_REASON = "Recalculated on later input."
+LONGEST_SILENCE = "60s"
 
 
 def publish(
@@ -71,7 +72,10 @@ def publish(
 
 
 def lock_feed() -> FeedHead:
-    """Held until the transaction ends."""
+    """Held until the transaction ends. PostgreSQL ends that of a holder who is frozen or cut off."""
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute(f"SET LOCAL idle_in_transaction_session_timeout = '{LONGEST_SILENCE}'")
     return FeedHead.objects.select_for_update().get_or_create(pk=1)[0]
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
-from django.db import DatabaseError, connection, transaction
+from django.db import Error, connection, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
@@ -42,8 +42,8 @@ def renewing(run: Run) -> Iterator[None]:
         while not done.wait(LEASE.total_seconds() / 4):
             try:
                 _held(run).update(lease_expires_at=timezone.now() + LEASE)
-            except DatabaseError:
-                logger.exception("The lease on %s could not be renewed.", run)
+            except Error as error:
+                logger.error("The lease on %s could not be renewed: %s", run, error)
             finally:
                 connection.close()
 
@@ -64,10 +64,15 @@ def finish(run: Run, status: Status, log: str) -> None:
     send(waiting.overlapping(run.period))
 
 
-def give_back(run: Run) -> None:
+def release(run: Run, **changes: object) -> None:
     """Queue it again, without counting the attempt."""
-    if not _held(run).update(status=Status.QUEUED, lease=None, attempts=run.attempts - 1):
+    if not _held(run).update(status=Status.QUEUED, lease=None, attempts=run.attempts - 1, **changes):
         raise LeaseLost
+
+
+def give_back(run: Run) -> None:
+    """To start again at once."""
+    release(run)
     send(Run.objects.filter(pk=run.pk))
 
 

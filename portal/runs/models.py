@@ -57,6 +57,9 @@ class Run(Owned):
     attempts = models.PositiveIntegerField(default=0)
     lease = models.UUIDField(null=True, blank=True)
     lease_expires_at = models.DateTimeField(null=True, blank=True)
+    faulty_since = models.DateTimeField(
+        null=True, blank=True, help_text="When a fault of the storage or the database first put it off."
+    )
     requested_at = models.DateTimeField(default=timezone.now)
     sent_at = models.DateTimeField(default=timezone.now, help_text="When it was last put on its queue.")
     started_at = models.DateTimeField(null=True, blank=True)
@@ -69,6 +72,7 @@ class Run(Owned):
             models.Index(fields=["kind", "simulated", "period_start"]),
             models.Index(fields=["subject"]),
             models.Index(fields=["status"]),
+            models.Index(fields=["finished_at"]),
         ]
 
     def __str__(self) -> str:

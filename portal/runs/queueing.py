@@ -1,17 +1,21 @@
 """Puts Runs on their queues. The database is the record; a message is only a nudge."""
 
+import logging
 from datetime import timedelta
 from functools import partial
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from portal.config.celery import app
+from portal.config.celery import CATCH_UP, REAL_TIME, app
 from portal.runs.models import Run, Status
+from settlements.clock import SCED_INTERVAL
 
 RESEND_AFTER = timedelta(minutes=2)
+RESEND_REAL_TIME_AFTER = timedelta(seconds=10)
 MOST_ATTEMPTS = 3
+logger = logging.getLogger(__name__)
 
 
 def request_run(run: Run, trigger: str) -> Run:
@@ -38,11 +42,14 @@ def send(runs: QuerySet[Run]) -> None:
     """If the broker is down the Runs stay queued, and `sweep` sends them again."""
     for pk, queue in runs.order_by("id").values_list("pk", "queue"):
         Run.objects.filter(pk=pk).update(sent_at=timezone.now())
-        transaction.on_commit(partial(_nudge, pk, queue), robust=True)
+        transaction.on_commit(partial(_nudge, pk, queue))
 
 
 def _nudge(pk: int, queue: str) -> None:
-    app.send_task("execute_run", [pk], queue=queue)
+    try:
+        app.send_task("execute_run", [pk], queue=queue)
+    except Exception as error:  # The Run is committed, so nothing here may look like its failure.
+        logger.error("Run %s cannot be sent now, and the sweeper will send it: %s", pk, error)
 
 
 def sweep(everything: bool = False) -> list[Run]:
@@ -60,5 +67,9 @@ def sweep(everything: bool = False) -> list[Run]:
         status=Status.CRASHED, lease=None, finished_at=now, log=f"Its worker died {MOST_ATTEMPTS} times."
     )
     lapsed.update(status=Status.QUEUED, lease=None, sent_at=now - RESEND_AFTER)
-    send(queued if everything else queued.filter(sent_at__lte=now - RESEND_AFTER))
+    # What an outage has left over must not stand in front of the current price.
+    stale = queued.filter(queue=REAL_TIME, requested_at__lt=now - SCED_INTERVAL)
+    stale.update(queue=CATCH_UP, sent_at=now - RESEND_AFTER)
+    is_urgent = Q(queue=REAL_TIME, sent_at__lte=now - RESEND_REAL_TIME_AFTER)
+    send(queued if everything else queued.filter(is_urgent | Q(sent_at__lte=now - RESEND_AFTER)))
     return list(Run.objects.filter(pk__in=hopeless, status=Status.CRASHED))

@@ -97,12 +97,12 @@ def test_a_slow_run_does_not_undo_a_later_one(run, clock):
 )
 def test_a_crash_at_any_step_posts_nothing_and_is_logged(run, monkeypatch, module, step):
     def fail(*_, **__):
-        raise OSError("No space left on device")
+        raise ZeroDivisionError("a bug")
 
     monkeypatch.setattr(module, step, fail)
     execute(run.pk)
     assert (status(run), Posting.objects.count()) == (Status.CRASHED, 0)
-    assert "No space left" in Run.objects.get().log
+    assert "a bug" in Run.objects.get().log
 
 
 def test_a_month_waits_for_its_days_and_runs_once_for_all_of_them(db):

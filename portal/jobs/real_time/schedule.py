@@ -40,9 +40,10 @@ def missed_intervals(simulated: bool) -> list[datetime]:
     return sorted(set(past.steps(SCED_INTERVAL)) - set(requested), reverse=True)[:CATCH_UP_BATCH]
 
 
-def request_due_sced() -> None:
+def request_due_sced(with_missed: bool = True) -> None:
     if Input.objects.filter(kind="network", simulated=False, period_start__lte=timezone.now()).exists():
-        for time in [interval_start(timezone.now()), *missed_intervals(simulated=False)]:
+        missed = missed_intervals(simulated=False) if with_missed else []
+        for time in [interval_start(timezone.now()), *missed]:
             request_sced(time, simulated=False)
 
 
