@@ -10,6 +10,7 @@ class PortalConfig(AppConfig):
     verbose_name = "Market"
 
     def ready(self) -> None:
+        import portal.audit.receivers  # noqa: F401
         from portal.processes.safety import deploy_check  # It needs the models.
 
         checks.register(deploy_check, checks.Tags.security, deploy=True)

@@ -16,7 +16,9 @@ from portal.api.base import at_cursor, page_size, url_with
 from portal.api.postings import REPORT
 from portal.api.schema import LIMIT
 from portal.api.serializers import ERRORS, PostingSerializer, list_of
+from portal.audit.visit import Seen, note
 from portal.participants.access import Access, Reader
+from portal.postings.audit import listed
 from portal.postings.models import Posting
 from portal.postings.query import postings_of, refuse_unknown
 from portal.reports import CATALOG, report_or_404
@@ -95,7 +97,9 @@ def feed(request: Request) -> Response:
     interest = Interest(user, slug, _place_of(user, cursor), size)
     if not (sequences := interest.sequences()):
         return NothingNew(request, cursor, interest, seconds)
-    return Response(_page(request, list(described(sequences).values()), size))
+    found = described(sequences)
+    note(seen for sequence, seen in certified_in(found).items() if sequence in sequences[:size])
+    return Response(_page(request, list(found.values()), size))
 
 
 def _page(request: Request, found: list[Described], size: int) -> dict[str, Any]:
@@ -123,6 +127,11 @@ def _place_of(user: Reader, cursor: str) -> int:
         if cursor == START
         else at_cursor(Posting.objects.visible_to(user).only("sequence"), cursor).sequence
     )
+
+
+def certified_in(found: dict[int, Described]) -> dict[int, Seen]:
+    """For the audit trail. Public postings cost no query."""
+    return listed([sequence for sequence, each in found.items() if each["owner"]])
 
 
 def described(sequences: Collection[int]) -> dict[int, Described]:

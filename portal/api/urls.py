@@ -1,8 +1,12 @@
+from csp.decorators import csp_replace
 from django.urls import path, re_path
 from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
 
 from portal.api import auctions, explanations, feed, inputs, postings, reports, rules, status
 from portal.postings.formats import FORMATS
+
+_with_inline_styles = csp_replace({"style-src": ["'self'", "'unsafe-inline'"]})
+_swagger = _with_inline_styles(SpectacularSwaggerSplitView.as_view(url_name="api-schema"))
 
 urlpatterns = [
     path("reports/", reports.report_list, name="api-reports"),
@@ -33,5 +37,5 @@ urlpatterns = [
     ),
     path("rules/", rules.rule_register, name="api-rules"),
     path("schema/", SpectacularJSONAPIView.as_view(), name="api-schema"),
-    path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api-schema"), name="api-docs"),
+    path("docs/", _swagger, name="api-docs"),
 ]

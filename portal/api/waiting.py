@@ -13,6 +13,7 @@ from collections.abc import Awaitable, Callable, Collection, Hashable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+from csp.utils import build_policy
 from django.conf import settings
 from django.core.handlers.asgi import ASGIHandler, ASGIRequest, get_script_prefix
 from django.core.handlers.base import BaseHandler
@@ -21,8 +22,10 @@ from django.http import HttpResponseBase
 from django.urls import reverse, set_script_prefix
 from knox.models import AuthToken
 
-from portal.api.feed import Described, NothingNew, described
-from portal.config.middleware import too_many_requests
+from portal.api.feed import Described, NothingNew, certified_in, described
+from portal.audit.trail import write_reads
+from portal.audit.visit import Visit
+from portal.config.middleware import NEVER_CACHED, too_many_requests
 from portal.participants import tokens
 from portal.participants.access import Access
 from portal.postings.models import FeedHead
@@ -88,16 +91,28 @@ class Watcher:
             postings = described(set().union(*new.values())) if new else {}
             woken = [poll for poll in polls if poll.interest.key in new] if new else []
             changed = _with_changed_tokens(polls if checks_all else woken)
+            ready: dict[NothingNew, News] = dict.fromkeys(changed + list(filter(_has_session, woken)))
+            told = {poll: new[poll.interest.key] for poll in woken if poll not in ready}
+            _audit(told, postings)
         except Error:
             connection.close()
             raise
         self.head, self.quiet = head, {key for key in interests if key not in new}
-        ready: dict[NothingNew, News] = dict.fromkeys(changed)
-        for poll in woken:
-            has_session = poll.request.auth is None and poll.interest.user.is_authenticated
-            found = [postings[each] for each in new[poll.interest.key]]
-            ready.setdefault(poll, None if has_session else found)
-        return ready
+        return ready | {poll: [postings[each] for each in sequences] for poll, sequences in told.items()}
+
+
+def _has_session(poll: NothingNew) -> bool:
+    return poll.request.auth is None and poll.interest.user.is_authenticated
+
+
+def _audit(told: dict[NothingNew, list[int]], postings: dict[int, Described]) -> None:
+    """These answers pass through no middleware, so all are recorded here, together."""
+    if not (certified := certified_in(postings)):
+        return
+    visits = [Visit(poll.request._request) for poll in told]
+    for visit, (poll, sequences) in zip(visits, told.items(), strict=True):
+        visit.seen.update(certified[each] for each in sequences[: poll.interest.size] if each in certified)
+    write_reads(visits)
 
 
 def _with_changed_tokens(polls: Collection[NothingNew]) -> list[NothingNew]:
@@ -189,4 +204,6 @@ def _turned_away(scope: Scope) -> HttpResponseBase:
         ASGIRequest(scope, io.BytesIO()), "Too many clients are waiting.", RETRY_WHEN_FULL
     )
     response["Connection"] = "close"
+    response["Cache-Control"] = NEVER_CACHED
+    response["Content-Security-Policy"] = build_policy()
     return response

@@ -1,1 +1,41 @@
-"""The audit trail in the admin."""
+"""The whole audit trail, for staff to read."""
+
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
+
+from portal.audit.models import AuditEntry
+from portal.audit.table import MOST_ROWS, as_download, table_of
+
+
+@admin.register(AuditEntry)
+class AuditAdmin(admin.ModelAdmin[AuditEntry]):
+    list_display = ["when", "username", "action", "what", "participant", "channel", "address", "token"]
+    list_filter = ["action", "channel", "role", "at"]
+    list_select_related = ["participant"]
+    search_fields = ["=username", "=participant__code", "=address", "=record", "^token", "what"]
+    search_help_text = "A username, participant, address, id or token, or a word of what was done."
+    ordering = ["-at", "-id"]
+    show_full_result_count = False
+    actions = ["download"]
+
+    @admin.display(description="Time", ordering="at")
+    def when(self, entry: AuditEntry) -> str:
+        return f"{timezone.localtime(entry.at):%Y-%m-%d %H:%M:%S %Z}"
+
+    @admin.action(description="Download as CSV", permissions=["view"])
+    def download(self, request: HttpRequest, entries: QuerySet[AuditEntry]) -> HttpResponse | None:
+        if entries.count() > MOST_ROWS:
+            self.message_user(request, f"Choose at most {MOST_ROWS:,} entries.", "error")
+            return None
+        return as_download(table_of(entries, request.user))
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: AuditEntry | None = None) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: AuditEntry | None = None) -> bool:
+        return False

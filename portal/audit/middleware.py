@@ -1,11 +1,62 @@
-"""Records each request that belongs in the audit trail."""
+"""Writes what a request read before its answer leaves, so that nothing is shown and not recorded."""
 
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable, Iterator
 
-from django.http import HttpRequest, HttpResponse
+from asgiref.sync import sync_to_async
+from django.db import connection
+from django.http import HttpRequest, HttpResponseBase, StreamingHttpResponse
 
-View = Callable[[HttpRequest], HttpResponse]
+from portal.audit import admin_changes
+from portal.audit.trail import write_reads
+from portal.audit.visit import Visit
+
+View = Callable[[HttpRequest], HttpResponseBase]
 
 
 def audited(get_response: View) -> View:
-    return get_response
+    """Synchronous like the middleware outside it, so it adds no change of thread."""
+
+    def middleware(request: HttpRequest) -> HttpResponseBase:
+        visit = Visit(request)
+        with visit.open():
+            if request.path_info.startswith("/admin/"):
+                response = admin_changes.watched(visit, get_response)
+            else:
+                response = get_response(request)
+        if not (300 <= response.status_code < 400 or response.status_code in (404, 500)):
+            write_reads([visit])
+        if isinstance(response, StreamingHttpResponse) and visit.user:
+            chunks = response.streaming_content
+            response.streaming_content = (
+                _awaited(visit, chunks) if isinstance(chunks, AsyncIterator) else _followed(visit, chunks)
+            )
+        return response
+
+    return middleware
+
+
+def _followed(visit: Visit, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """A download reads on after its view has returned."""
+    while True:
+        with visit.open():
+            chunk = next(chunks, None)
+        write_reads([visit])
+        if chunk is None:
+            return
+        yield chunk
+
+
+async def _awaited(visit: Visit, chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    def write() -> None:
+        write_reads([visit])
+        if not connection.in_atomic_block:
+            connection.close()  # A slow client must not hold one.
+
+    while True:
+        with visit.open():
+            chunk = await anext(chunks, None)
+        if visit.seen:
+            await sync_to_async(write)()
+        if chunk is None:
+            return
+        yield chunk

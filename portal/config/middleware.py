@@ -5,8 +5,9 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from portal.config import rate_limits
 
 View = Callable[[HttpRequest], HttpResponse]
-_ERCOT_PATHS = ("/api/public-reports", "/misapp/", "/misdownload/", "/ercotb2c.onmicrosoft.com/")
-_LIMITED_PATHS = ("/api/", *_ERCOT_PATHS)
+NEVER_CACHED = "private, no-store"
+ERCOT_PATHS = ("/api/public-reports", "/misapp/", "/misdownload/", "/ercotb2c.onmicrosoft.com/")
+_LIMITED_PATHS = ("/api/", *ERCOT_PATHS)
 
 
 def never_cached(get_response: View) -> View:
@@ -14,7 +15,7 @@ def never_cached(get_response: View) -> View:
 
     def middleware(request: HttpRequest) -> HttpResponse:
         response = get_response(request)
-        response["Cache-Control"] = "private, no-store"
+        response["Cache-Control"] = NEVER_CACHED
         return response
 
     return middleware
@@ -54,7 +55,7 @@ def json_errors(get_response: View) -> View:
 def too_many_requests(request: HttpRequest, reason: str, seconds: int) -> HttpResponse:
     body = (
         {"error_key": "throttled", "error_message": "Too Many Requests"}
-        if request.path_info.startswith(_ERCOT_PATHS)
+        if request.path_info.startswith(ERCOT_PATHS)
         else {"detail": f"{reason} Try again in {seconds} s."}
     )
     return JsonResponse(body, status=429, headers={"Retry-After": str(seconds)})

@@ -33,6 +33,7 @@ def archive(request: HttpRequest, user: Reader, emil_id: str) -> HttpResponse:
         return download(document, archive_name(document))
     documents, paging = shelf.archived(*_bounds(request)), Paging.parse(request.GET)
     page = documents[paging.first : paging.first + paging.size]
+    shelf.note_listed(page)
     entries = [(each.id, each.friendly_name, each.dated) for each in page]
     return _listing(request, shelf, "archive", entries, paging, documents.count())
 

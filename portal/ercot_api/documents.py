@@ -12,6 +12,7 @@ from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, When
 from django.http import Http404
 from django.utils import timezone
 
+from portal.audit.models import Action
 from portal.config.storage import fetch, store
 from portal.ercot_api.contents import notes_of
 from portal.ercot_api.files import zipped
@@ -19,6 +20,7 @@ from portal.ercot_api.index import SECOND, index_ercots, index_ours
 from portal.ercot_api.models import Document
 from portal.ercot_api.products import BY_TYPE, Product
 from portal.participants.access import Reader
+from portal.postings.audit import note_postings
 from portal.postings.models import Posting, PostingQuerySet
 from portal.postings.query import SERIES, RowQuery
 from portal.reports import CATALOG
@@ -96,6 +98,7 @@ class Shelf:
         """The display window, newest first, each with its PublishDate."""
         shown, late_date = self.displayed(), self.product.late_date
         documents = list(shown)
+        self.note_listed(shown)
         live = (
             set() if late_date == "due" else set(shown.filter(self._is_live()).values_list("id", flat=True))
         )
@@ -112,6 +115,10 @@ class Shelf:
 
         entries = [(date_of(each).replace(microsecond=0), each) for each in documents]
         return sorted(entries, key=itemgetter(0), reverse=True)
+
+    def note_listed(self, documents: QuerySet[Document]) -> None:
+        if self.product.report.owner:
+            note_postings(Action.LISTED, Posting.objects.filter(pk__in=documents.values("posting")))
 
     def _is_live(self) -> Q:
         """Not filled-in history: no poller can have waited for what was due before the first file."""

@@ -11,6 +11,8 @@ from django.views.decorators.debug import sensitive_post_parameters, sensitive_v
 from django.views.decorators.http import require_POST
 from knox.models import AuthToken
 
+from portal.audit.models import Action
+from portal.audit.trail import record
 from portal.participants import tokens
 from portal.participants.access import Reader
 from portal.participants.credentials import user_for
@@ -44,7 +46,9 @@ def token(request: HttpRequest) -> HttpResponse:
     if (user := user_for(request, username, secret)) is None:
         return _refused("access_denied", _REFUSAL)
     api_token = tokens.find(secret)
-    proof = _proof(user, api_token if api_token and api_token.user == user else None)
+    api_token = vars(request)["auth"] = api_token if api_token and api_token.user == user else None
+    record(Action.SIGN_IN, f"{user}: signed in for an hour", user.participant_id, user)
+    proof = _proof(user, api_token)
     issued = signing.dumps([user.pk, proof, secrets.token_hex(4)], salt=__name__)
     return JsonResponse(
         {
@@ -64,29 +68,32 @@ def caller(request: HttpRequest) -> Reader:
     if scheme.lower() != "bearer":
         return AnonymousUser()
     text = text.strip()
-    user = _signed_in(text) if ":" in text else _holder(text)
-    if user is None or not user.is_active:
+    user, api_token = _signed_in(text) if ":" in text else _holder(text)
+    if not user.is_active:
         raise BadToken
+    vars(request).update(user=user, auth=api_token)  # Where the audit trail looks, as on our own routes.
     return user
 
 
-def _holder(text: str) -> User | None:
-    found = tokens.find(text)
-    return found.user if found and not tokens.has_expired(found) else None
+def _holder(text: str) -> tuple[User, AuthToken]:
+    if (found := tokens.find(text)) is None or tokens.has_expired(found):
+        raise BadToken
+    return found.user, found
 
 
-def _signed_in(text: str) -> User | None:
+def _signed_in(text: str) -> tuple[User, AuthToken | None]:
     """A token ends with the password or API token that it was given for, and with a change of participant."""
     try:
         pk, proof, _ = signing.loads(text, salt=__name__, max_age=LIFETIME_SECONDS)
-    except signing.BadSignature:
-        return None
-    if (user := User.objects.filter(pk=pk).first()) is None:
-        return None
-    if constant_time_compare(proof, _proof(user, None)):
-        return None if has_mfa(user) or must_have_mfa(user) else user
-    standing = (each for each in AuthToken.objects.filter(user=user) if not tokens.has_expired(each))
-    return user if any(constant_time_compare(proof, _proof(user, each)) for each in standing) else None
+        user = User.objects.get(pk=pk)
+    except (signing.BadSignature, User.DoesNotExist):
+        raise BadToken from None
+    if constant_time_compare(proof, _proof(user, None)) and not (has_mfa(user) or must_have_mfa(user)):
+        return user, None
+    for each in AuthToken.objects.filter(user=user):
+        if not tokens.has_expired(each) and constant_time_compare(proof, _proof(user, each)):
+            return user, each
+    raise BadToken
 
 
 def _proof(user: User, api_token: AuthToken | None) -> str:

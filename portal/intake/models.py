@@ -4,6 +4,8 @@ import polars as pl
 from django.db import models
 from django.utils import timezone
 
+from portal.audit.models import Action
+from portal.audit.trail import note_records
 from portal.config.storage import fetch, scan_table
 from portal.participants.models import User
 from portal.participants.owned import Immutable, Owned, OwnedQuerySet
@@ -37,6 +39,7 @@ class Input(Immutable, Owned):
         return f"{self.kind}: {names[0]}{more}" + (" (simulated)" if self.simulated else "")
 
     def sources(self) -> list[Source]:
+        note_records(Action.READ, [self])
         return unpack(Source(file["name"], fetch(file["path"])) for file in self.files)
 
     def rows(self) -> pl.DataFrame:
@@ -44,6 +47,7 @@ class Input(Immutable, Owned):
         return self.table("rows").collect()
 
     def table(self, name: str) -> pl.LazyFrame:
+        note_records(Action.READ, [self])
         return scan_table(self.tables[name])
 
 

@@ -4,10 +4,14 @@ import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from django.core.exceptions import PermissionDenied
 from django.db import transaction
 
 from portal.auctions.models import CrrAuction
+from portal.audit.models import Action
+from portal.audit.trail import record
 from portal.intake.accept import accept
+from portal.intake.kinds import KINDS
 from portal.intake.models import Input
 from portal.intake.submission import Submission
 from portal.jobs import caps
@@ -58,7 +62,14 @@ def submit(submission: Submission) -> Receipt:
     if len(submission.reason) > LONGEST_REASON:
         raise InputError(f"The reason is longer than {LONGEST_REASON} characters.")
     runs: list[Run] = []
-    stored, is_new = accept(submission, lambda new: runs.extend(_runs_after(new, submission.reason)))
+    try:
+        stored, is_new = accept(submission, lambda new: runs.extend(_runs_after(new, submission.reason)))
+    except (InputError, PermissionDenied):
+        kind = submission.kind if submission.kind in KINDS else "an unknown kind"
+        record(
+            Action.REFUSED, kind, submission.user.participant_id if submission.user else None, submission.user
+        )
+        raise
     return Receipt(stored, is_new, runs)
 
 

@@ -54,6 +54,10 @@ class Access:
             return self.participant_id is not None or topic in self.oversees
         return area == Area.PUBLIC or self.secure
 
+    def sees_owned(self, topic: str, owner_id: int | None) -> bool:
+        """`owned`, for a record at hand."""
+        return topic in self.oversees or (owner_id is not None and owner_id == self.participant_id)
+
     def owned(self) -> Q:
         overseen = Q(topic__in=self.oversees)
         return overseen if self.participant_id is None else overseen | Q(owner=self.participant_id)

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.dispatch import Signal
 from django.utils import timezone
 from django.utils.crypto import salted_hmac
 
@@ -14,6 +15,7 @@ from portal.participants.models import User
 
 FAILURES = 5
 WINDOW = timedelta(minutes=15)
+guessed_wrong, lifted = Signal(), Signal()
 
 
 class LockedOut(ValidationError):
@@ -34,10 +36,12 @@ def attempt(username: str, step: Step, is_right: Callable[[], bool]) -> bool:
     right = is_right()
     with transaction.atomic():
         # Guesses made at once get their verdicts in turn, so that only FAILURES of them are answered.
-        User.objects.select_for_update(no_key=True).filter(username=username).first()
+        user = User.objects.select_for_update(no_key=True).filter(username=username).first()
         _refuse_if_locked(username, step)
         if not right:
             FailedSignIn.objects.create(username_digest=_digest(username), step=step, at=timezone.now())
+            if user:
+                guessed_wrong.send(User, user=user, step=step)
     if not right:
         FailedSignIn.objects.filter(at__lte=timezone.now() - WINDOW).delete()
     return right
@@ -52,7 +56,8 @@ def locked_until(username: str, step: Step) -> datetime | None:
 
 
 def lift(user: User) -> None:
-    FailedSignIn.objects.filter(username_digest=_digest(user.username)).delete()
+    if FailedSignIn.objects.filter(username_digest=_digest(user.username)).delete()[0]:
+        lifted.send(User, user=user)
 
 
 def _refuse_if_locked(username: str, step: Step) -> None:

@@ -20,10 +20,10 @@ def issue(user: User, name: str, scope: Scope, lifetime: timedelta) -> str:
 
 
 def find(text: str) -> AuthToken | None:
-    """With its user, in one query. It may have expired."""
+    """With its user and terms, in one query. It may have expired."""
     if not text.isascii():
         return None
-    return AuthToken.objects.select_related("user").filter(digest=hash_token(text)).first()
+    return AuthToken.objects.select_related("user", "terms").filter(digest=hash_token(text)).first()
 
 
 def has_expired(token: AuthToken) -> bool:

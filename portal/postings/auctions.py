@@ -6,12 +6,14 @@ from decimal import Decimal
 from django.http import Http404
 
 from portal.auctions.models import CreditLimit, CrrAuction
+from portal.audit.models import Action
 from portal.config.storage import fetch
 from portal.intake import portfolios
 from portal.intake.auction_results import imported
 from portal.intake.models import Input
 from portal.participants.access import Access, Reader, Topic
 from portal.participants.models import User
+from portal.postings.audit import note_postings
 from portal.postings.models import Posting, PostingQuerySet
 from portal.runs.models import Run, Status
 from settlements.crr import result_zip as zips
@@ -52,7 +54,10 @@ def result_zip(user: Reader, name: str) -> tuple[bytes, Posting]:
         raise Http404
     runs = Run.objects.filter(kind=posting.run.kind, subject=posting.subject, simulated=posting.simulated)
     run = runs.filter(status=Status.SUCCEEDED).latest("started_at", "id")
-    return zip_made_by(run, public=Topic.CRR not in Access.of(user).oversees), posting
+    if is_whole := Topic.CRR in Access.of(user).oversees:
+        of_holders = Posting.objects.filter(topic=Topic.CRR, subject=run.subject, simulated=run.simulated)
+        note_postings(Action.READ, of_holders.standing())
+    return zip_made_by(run, public=not is_whole), posting
 
 
 def zip_made_by(run: Run, public: bool) -> bytes:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from portal.audit.models import Action
+from portal.audit.trail import note_records
 from portal.config.storage import scan_table
 from portal.postings.models import Posting
 from portal.postings.query import RowQuery
@@ -36,6 +38,7 @@ class Position:
 
 def posted_bytes(posting: Posting) -> bytes:
     """The canonical CSV. It depends on the stored file alone, not on today's declaration of the report."""
+    note_records(Action.READ, [posting])
     data = canonical_csv(scan_table(posting.file).slice(posting.first_row, posting.row_count).collect())
     if hashlib.sha256(data).hexdigest() != posting.sha256:
         raise DamagedFile(f"{posting.file} does not match the SHA-256 of posting {posting.uid}.")
@@ -44,6 +47,8 @@ def posted_bytes(posting: Posting) -> bytes:
 
 def rows_of(report: Report, postings: Iterable[Posting]) -> pl.DataFrame:
     """Every row of these postings. It checks nobody's access: that is for Runs."""
+    postings = list(postings)
+    note_records(Action.READ, postings)
     slices = (Slice._make(getattr(each, name) for name in Slice._fields) for each in postings)
     return pl.concat([no_rows(report), *read_slices(report, slices)]).drop(PLACE)
 

@@ -10,6 +10,7 @@ import polars as pl
 
 from portal.participants.access import Access, Area
 from portal.postings import packs
+from portal.postings.audit import noted
 from portal.postings.models import Compaction, Posting, PostingQuerySet
 from portal.postings.query import RowQuery, sole_owner
 from portal.postings.slices import BATCH_ROWS, PLACE, SEQUENCE, read_slices, slices_of
@@ -58,6 +59,9 @@ class Snapshot:
 
     def batches(self) -> Iterator[pl.DataFrame]:
         """The matching rows in order, each with its PLACE. A batch may be empty."""
+        return noted(self.query, self._batches())
+
+    def _batches(self) -> Iterator[pl.DataFrame]:
         predicate, wanted, held = self.query.predicate(), self._wanted(), _Held()
         most_rows = _MOST_PACKED_ROWS if wanted else min(_MOST_PACKED_ROWS, BATCH_ROWS)
         for stretch in self._stretches:

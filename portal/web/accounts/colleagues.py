@@ -40,7 +40,7 @@ class InviteForm(RoleForm):
     field_order = ["username", "email", "role"]
 
 
-def _for_user_admins(page: Page) -> Page:
+def for_user_admins(page: Page) -> Page:
     @wraps(page)
     @login_required
     def guarded(request: HttpRequest, **route: int) -> HttpResponse:
@@ -52,7 +52,7 @@ def _for_user_admins(page: Page) -> Page:
 
 
 @require_safe
-@_for_user_admins
+@for_user_admins
 def user_list(request: HttpRequest, admin: User) -> HttpResponse:
     users = colleagues.managed_by(admin).select_related("invitation").order_by("username")
     described = users.annotate(
@@ -66,7 +66,7 @@ def user_list(request: HttpRequest, admin: User) -> HttpResponse:
 
 
 @_shows_and_takes_a_form
-@_for_user_admins
+@for_user_admins
 @reauthentication_required  # type: ignore[untyped-decorator]
 def invite(request: HttpRequest, admin: User) -> HttpResponse:
     form = InviteForm(request.POST if request.method == "POST" else None)
@@ -82,7 +82,7 @@ def invite(request: HttpRequest, admin: User) -> HttpResponse:
 
 
 @_shows_and_takes_a_form
-@_for_user_admins
+@for_user_admins
 @reauthentication_required  # type: ignore[untyped-decorator]
 @transaction.atomic
 def user_page(request: HttpRequest, admin: User, id: int) -> HttpResponse:

@@ -8,7 +8,7 @@ from django.contrib.auth.views import LogoutView
 from django.urls import URLPattern, path, reverse_lazy
 from django.views.generic import RedirectView, View
 
-from portal.web.accounts import colleagues, oidc, overview, sign_in, tokens
+from portal.web.accounts import audit, colleagues, oidc, overview, sign_in, tokens
 
 
 def _allauth(route: str, view: type[View], name: str, template: str, **options: object) -> URLPattern:
@@ -27,6 +27,7 @@ urlpatterns = [
     path("accounts/users/", colleagues.user_list, name="account-users"),
     path("accounts/users/invite/", colleagues.invite, name="account-invite"),
     path("accounts/users/<int:id>/", colleagues.user_page, name="account-user"),
+    path("accounts/audit/", audit.trail_page, name="account-audit"),
     path("accounts/invitation/<slug:secret>/", colleagues.accept_invitation, name="account-invitation"),
     path("accounts/oidc/", oidc.sign_in, name="oidc"),
     path("accounts/oidc/link/", oidc.link, name="oidc-link"),
