@@ -179,6 +179,7 @@ def test_the_life_of_a_login_is_recorded_without_its_secrets():
     Client().post(link, {"new_password1": PASSWORD, "new_password2": PASSWORD})
     Client().post(f"{ERCOT_TOKEN}?grant_type=password&username=new&password={PASSWORD}")
     browser = sign_in("new")
+    browser.post("/accounts/confirm/", {"password": PASSWORD})
     token = browser.post("/accounts/tokens/new/", {"name": "a", "scope": "read", "days": 7}).context["token"]
     key, codes = turn_on_mfa(browser)
     sign_in("new").post("/accounts/login/code/", {"code": codes[0]})
