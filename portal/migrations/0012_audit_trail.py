@@ -24,7 +24,7 @@ def protect(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("portal", "0010_heartbeats"),
+        ("portal", "0011_passing_faults"),
     ]
 
     operations = [
