@@ -1,10 +1,13 @@
-from django.core.asgi import get_asgi_application
+import django
 
 from portal.config.home import prepare_home
 
 prepare_home()
-_django = get_asgi_application()
+django.setup(set_prefix=False)
 
-from portal.api.waiting import LongPolling  # noqa: E402 (its models need the line above)
+# Their models need the line above.
+from portal.api.body_limit import BodyLimit  # noqa: E402
+from portal.api.waiting import LongPolling  # noqa: E402
+from portal.config.handler import Handler  # noqa: E402
 
-application = LongPolling(_django)
+application = BodyLimit(LongPolling(Handler()))

@@ -48,8 +48,9 @@ class SafeJson(JsonFormatter):
             line |= {name: value for name in FIELDS if (value := vars(record).get(name)) is not None}
         else:
             line["source"] = f"{record.pathname}:{record.lineno}"
-        if match := getattr(vars(record).get("request"), "resolver_match", None):
-            line["route"] = f"/{match.route}"
+        if record.name == "django.request":
+            match = getattr(vars(record).get("request"), "resolver_match", None)
+            line |= {"message": "A request failed.", "route": match and f"/{match.route}"}
         if record.exc_info and (error := record.exc_info[1]):
             line["errors"] = [{"type": _described(each), "stack": _stack(each)} for each in _causes(error)]
         return self.serialize_log_record(line)
@@ -59,7 +60,7 @@ def _message(record: logging.LogRecord, is_ours: bool) -> str:
     def shown(value: object) -> object:
         if isinstance(value, BaseException):
             return _described(value)
-        return value if is_ours or isinstance(value, int) else _LEFT_OUT
+        return value if is_ours else _LEFT_OUT
 
     if not isinstance(record.msg, str):
         return str(shown(record.msg))

@@ -3,6 +3,8 @@
 import logging
 import uuid
 
+from django.conf import settings
+from django.core.cache import cache
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import Error
@@ -13,6 +15,7 @@ from portal.config.celery import app
 from portal.monitoring import heartbeats
 from portal.postings.models import FeedHead
 
+_STORED, _STORED_STANDS_SECONDS = "health:stored", 10
 logger = logging.getLogger(__name__)
 
 
@@ -27,7 +30,10 @@ def _broker() -> None:
 
 
 def _storage() -> None:
-    default_storage.delete(default_storage.save(f"health/{uuid.uuid4()}", ContentFile(b"ok")))
+    """Anyone may ask, and S3 charges for each write. So in production a success stands for a while."""
+    if not cache.get(_STORED):
+        default_storage.delete(default_storage.save(f"health/{uuid.uuid4()}", ContentFile(b"ok")))
+        cache.set(_STORED, settings.MIS_PRODUCTION, _STORED_STANDS_SECONDS)
 
 
 def service_states() -> dict[str, bool]:
