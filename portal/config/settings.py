@@ -9,6 +9,7 @@ import environ
 from django.core.exceptions import ImproperlyConfigured
 
 from portal.config import logs, services
+from portal.config.content_policy import *  # noqa: F403
 from portal.config.environment import whole_number
 from portal.config.home import SECRET_KEY_FILE, home
 from portal.config.limits import *  # noqa: F403
@@ -126,17 +127,6 @@ LOGIN_URL = "login"
 LOGIN_REDIRECT_URL = "my-market"
 LOGOUT_REDIRECT_URL = "home"
 MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
-CONTENT_SECURITY_POLICY = {
-    "DIRECTIVES": {
-        "default-src": ["'self'"],
-        "script-src": ["'self'"],
-        "style-src": ["'self'", "'unsafe-inline'"],  # Plotly styles its SVG inline.
-        "img-src": ["'self'", "data:", "blob:"],
-        "base-uri": ["'none'"],
-        "form-action": ["'self'"],
-        "frame-ancestors": ["'none'"],
-    }
-}
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [

@@ -50,7 +50,7 @@ class DurableStorage(FileSystemStorage):
         finally:
             Path(draft).unlink(missing_ok=True)
         for each in (path, *new_folders):
-            _sync(each.parent)
+            sync_folder(each.parent)
         return name
 
     def walk(self, folder: str = "") -> Iterator[StoredFile]:
@@ -62,7 +62,7 @@ class DurableStorage(FileSystemStorage):
                     yield StoredFile(path.relative_to(self.location).as_posix(), stat.st_size, modified)
 
 
-def _sync(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -1,10 +1,10 @@
 """The way in to an empty installation: a link, printed on its host, that creates the first staff login."""
 
 from datetime import timedelta
-from urllib.parse import urlencode
 
 from django.conf import settings
 from django.contrib import messages
+from django.contrib.auth import login
 from django.contrib.auth.forms import UserCreationForm
 from django.core import signing
 from django.db import transaction
@@ -69,6 +69,7 @@ def set_up(request: HttpRequest, secret: str) -> HttpResponse:
         with transaction.atomic():
             lock_feed()  # There is no user's row to lock yet, and two at once must not both succeed.
             if _works(secret):
-                messages.success(request, f"{form.save()} is created. Sign in, and then set up MFA.")
-                return redirect(f"{reverse('login')}?{urlencode({'next': reverse('mfa_activate_totp')})}")
+                login(request, form.save())
+                messages.success(request, "Your login is created. Next, set up MFA.")
+                return redirect("mfa_activate_totp")
     return render(request, "setup.html", status=404)

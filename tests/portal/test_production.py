@@ -22,7 +22,7 @@ from portal.config import sign_in as sign_in_settings
 from portal.config.handler import Handler
 from portal.example.models import ExampleMarket
 from portal.participants.models import Role, User
-from tests.portal.accounts import PASSWORD, login, sign_in, turn_on_mfa
+from tests.portal.accounts import PASSWORD, login, turn_on_mfa
 from tests.samples import NOON
 
 KEY = "8f3b2a91c7d4e605" * 4
@@ -135,8 +135,9 @@ def test_the_link_creates_one_staff_login_who_must_then_set_up_mfa(db, client, s
     assert client.post(url, form | {"password1": "short", "password2": "short"}).status_code == 400
     assert client.post(f"{url[:-2]}/", form).status_code == 404
     assert not User.objects.exists()
-    browser = sign_in("first", url=client.post(url, form).url)
-    assert browser.page.request["PATH_INFO"] == browser.get("/admin/").url == "/accounts/mfa/on/"
+    browser = Client()
+    assert browser.post(url, form).url == browser.get("/admin/").url == "/accounts/mfa/on/"
+    browser.post("/accounts/confirm/", {"password": PASSWORD})
     turn_on_mfa(browser)
     assert browser.get("/admin/").status_code == 200
     assert "staff login already" in refusal("setup")

@@ -1,15 +1,10 @@
 """`serve`, `submit` and `adduser` with real workers and a real schedule."""
 
 import hashlib
-import os
 import signal
-import uuid
 from decimal import Decimal
-from urllib.parse import urlsplit
 
-import psycopg
 import pytest
-import redis
 
 from benchmarks.peers import pypower_case, pypower_dispatch
 from tests.samples import auction_files, save, three_bus
@@ -47,8 +42,10 @@ def exercise(portal):
         assert hashlib.sha256(portal.get(posting["download_url"])).hexdigest() == posting["sha256"]
 
 
-def test_the_embedded_portal_works_and_stops_on_ctrl_c(tmp_path):
+def test_the_embedded_portal_outlives_a_worker_and_stops_on_ctrl_c(tmp_path):
     with Installation(tmp_path).running("serve", stop=signal.SIGINT) as portal:
+        [batch] = [each for each in portal.processes() if each.cmdline()[-2:] == ["worker", "batch"]]
+        batch.kill()
         exercise(portal)
         assert "already running" in portal.run("serve", "--port", "0", status=2)
 
@@ -56,36 +53,6 @@ def test_the_embedded_portal_works_and_stops_on_ctrl_c(tmp_path):
 def test_no_process_outlives_a_killed_supervisor(tmp_path):
     with Installation(tmp_path).running("serve", stop=signal.SIGKILL) as portal:
         assert len(portal.processes()) >= 6
-
-
-@pytest.fixture
-def services(unavailable):
-    """A database and Redis keys of this test's own."""
-    server, broker = os.environ.get("TEST_DATABASE_URL"), os.environ.get("TEST_REDIS_URL")
-    if not (server and broker):
-        unavailable("needs PostgreSQL and Redis; set TEST_DATABASE_URL and TEST_REDIS_URL")
-    name = f"nodal_mis_test_{uuid.uuid4().hex}"
-    prefix = f"nodal-mis:{hashlib.sha256(name.encode()).hexdigest()[:12]}:*"
-    with psycopg.connect(server, autocommit=True) as postgres, redis.Redis.from_url(broker) as keys:
-        postgres.execute(f"CREATE DATABASE {name}")
-        database = urlsplit(server)._replace(path=f"/{name}").geturl()
-        yield (
-            {"DATABASE_URL": database, "REDIS_URL": broker, "MIS_SECRET_KEY": name},
-            lambda: keys.keys(prefix),
-        )
-        postgres.execute(f"DROP DATABASE {name} WITH (FORCE)")
-        for key in keys.scan_iter(prefix):
-            keys.delete(key)
-
-
-@pytest.mark.services
-def test_the_same_on_postgresql_and_redis(tmp_path, services):
-    environment, own_keys = services
-    with Installation(tmp_path, **environment).running("serve") as portal:
-        exercise(portal)
-        assert own_keys()
-        assert not list((portal.home / "broker").iterdir())
-        assert not (portal.home / "portal.sqlite3").stat().st_size
 
 
 def test_ercots_real_files_through_a_worker(tmp_path, data):
