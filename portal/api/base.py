@@ -12,6 +12,7 @@ from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from portal.intake.expiry import Expired
 from portal.participants.owned import Owned, OwnedQuerySet
 from settlements.errors import InputError
 
@@ -34,7 +35,8 @@ def handle_exception(error: Exception, context: dict[str, Any]) -> Response | No
     from rest_framework.views import exception_handler  # Importing views loads this module, through settings.
 
     if isinstance(error, InputError):
-        return Response({"detail": str(error), "faults": [vars(fault) for fault in error.faults]}, status=400)
+        body = {"detail": str(error), "faults": [vars(fault) for fault in error.faults]}
+        return Response(body, status=410 if isinstance(error, Expired) else 400)
     # Hidden and absent things answer alike.
     return exception_handler(NotFound() if isinstance(error, Http404) else error, context)
 

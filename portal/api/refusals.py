@@ -8,6 +8,7 @@ _REFUSALS = {
     "400": {"description": "The request is at fault, and `detail` says how.", "content": _ERROR},
     "401": {"description": "The token is wrong.", "content": _ERROR},
     "404": {"description": "It is absent, or hidden from you.", "content": _ERROR},
+    "410": {"description": "It has expired under the retention policy.", "content": _ERROR},
     "429": {"description": "Too many requests.", "content": _ERROR, "headers": {"Retry-After": _RETRY_AFTER}},
 }
 

@@ -8,7 +8,7 @@ from django.db import IntegrityError, transaction
 from django.db.models import Exists, Max, OuterRef
 
 from portal.ercot_api import contents
-from portal.ercot_api.models import Document, central
+from portal.ercot_api.models import Document, SpentIds, central
 from portal.ercot_api.products import Product
 from portal.postings.models import Posting, PostingQuerySet
 from settlements.errors import InputError
@@ -104,11 +104,24 @@ def _stored(product: Product, postings: Sequence[Posting]) -> bool:
     return True
 
 
+def spend_ids(more: int = 0) -> None:
+    """No later document gets a serial id that has been given out, or one of the `more` that follow."""
+    last = _last_serial() + more
+    SpentIds.objects.get_or_create(last=last)
+    SpentIds.objects.filter(last__lt=last).delete()
+
+
+def _last_serial() -> int:
+    # In this order, since retention deletes documents and spends their ids at one moment.
+    given = Document.objects.filter(id__lt=_FIRST_RANDOM).aggregate(last=Max("id"))["last"]
+    spent = SpentIds.objects.aggregate(last=Max("last"))["last"]
+    return max(given or 0, spent or 0, _FIRST_SERIAL - 1)
+
+
 def _number(product: Product, documents: list[Document]) -> None:
     """ERCOT's products count up, for pollers. Ours must not, or an id would tell how many others have."""
     if not product.is_ours:
-        last = Document.objects.filter(id__lt=_FIRST_RANDOM).aggregate(last=Max("id"))["last"]
-        for id, document in enumerate(documents, last + 1 if last else _FIRST_SERIAL):
+        for id, document in enumerate(documents, _last_serial() + 1):
             document.id = id
         return
     free: set[int] = set()

@@ -53,6 +53,18 @@ class Document(models.Model):
         return f"{prefix}.{self.report_type:08}.{DUNS}.{central(self.posted):%Y%m%d.%H%M%S}"
 
 
+class SpentIds(models.Model):
+    """Serial DocIDs up to this are never given out: clients may have had them from files that are gone."""
+
+    last = models.IntegerField(primary_key=True)
+
+    class Meta:
+        verbose_name_plural = "spent ids"
+
+    def __str__(self) -> str:
+        return f"DocIDs up to {self.last}"
+
+
 DUNS = "0" * 16
 """Participants have no DUNS number here. A Certified file has its owner's short name in its stem."""
 

@@ -8,6 +8,7 @@ from functools import partial
 import polars as pl
 from django.core.files.storage import default_storage
 
+from portal.intake.expiry import require_kept
 from portal.intake.models import Input, InputQuerySet, with_decisions
 from portal.participants import register
 from settlements.clock import DAY, Period
@@ -127,6 +128,7 @@ def fleet_of(inputs: Sequence[Input], day: date, simulated: bool) -> Fleet:
         for name, path in sorted(each.tables.items()):
             title, of_day = f"{name}/".split("/")[:2]
             if title == "telemetry" and of_day in days:
+                require_kept(each, name)
                 feeds.append((of_day, Feed(Stream(str(each), partial(default_storage.open, path)), usable)))
     base_points = pl.concat([NO_BASE_POINTS, *runs], how="diagonal").with_columns(
         pl.col("at_snapshot").fill_null(False)

@@ -1,5 +1,7 @@
 """Packs closed days. A pack is a copy: the posted files stay, and remain the record."""
 
+import hashlib
+import sys
 import tempfile
 import uuid
 from collections.abc import Iterator
@@ -17,7 +19,7 @@ from portal.postings import packs
 from portal.postings.models import Compaction, FeedHead, Posting, PostingQuerySet
 from portal.postings.publish import lock_feed
 from portal.postings.query import SERIES
-from portal.postings.slices import SEQUENCE, no_rows, read_slices, slices_of
+from portal.postings.slices import PLACE, SEQUENCE, no_rows, read_slices, slices_of
 from portal.reports import CATALOG
 from portal.reports.declaration import Report
 from settlements.clock import Period, day_start, operating_day
@@ -72,6 +74,22 @@ def compact(report: Report, simulated: bool, day: date) -> bool:
     return is_current
 
 
+def holds_its_postings(pack: Compaction) -> bool:
+    """For a pack from version 0.4, whose name has no checksum. One that no longer serves is not judged."""
+    report = CATALOG[pack.report]
+    if pack.layout != packs.layout(report):
+        return True
+    standing = _postings(report, pack.simulated).starting_in(Period(pack.start, pack.end)).standing()
+    try:
+        blocks = packs.read_blocks(pack.file, {}, sys.maxsize) or {}
+        packed = pl.concat([no_rows(report), *map(pl.read_parquet, blocks.values())])
+        return packed.sort(PLACE).equals(
+            pl.concat([no_rows(report), *read_slices(report, slices_of(standing))])
+        )
+    except (OSError, ValueError, TypeError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        return False
+
+
 def _last_publication() -> datetime | None:
     return FeedHead.objects.values_list("posted_at", flat=True).first()
 
@@ -114,7 +132,10 @@ def _pack(report: Report, simulated: bool, stretch: Period, as_of: datetime, fol
         )
     with tempfile.TemporaryFile() as file:
         packs.write_pack(report, rows, file)
-        name = default_storage.save(f"{folder}/{uuid.uuid4().hex}.pack", File(file))
+        file.seek(0)
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+        # Never the name of an earlier pack, which another Run may be about to delete.
+        name = default_storage.save(f"{folder}/{uuid.uuid4().hex}-{digest}.pack", File(file))
     changed_at = postings.changed_at(as_of)
     assert changed_at
     return Compaction(

@@ -15,12 +15,16 @@ class Provenance(models.TextChoices):
     SIMULATED = "simulated"
 
 
+def _open_to(user: Reader) -> Q:
+    access = Access.of(user)
+    open_areas = [Area.PUBLIC, Area.SECURE] if access.secure else [Area.PUBLIC]
+    return Q(area__in=open_areas) | access.owned()
+
+
 class PostingQuerySet(OwnedQuerySet["Posting"]):
     def visible_to(self, user: Reader, report: str | None = None) -> Self:
         """The one gate. Certified rows were split by owner when published, so no view filters rows."""
-        access = Access.of(user)
-        open_areas = [Area.PUBLIC, Area.SECURE] if access.secure else [Area.PUBLIC]
-        is_visible = Q(area__in=open_areas) | access.owned()
+        is_visible = _open_to(user)
         if report is None:
             return self.filter(is_visible)
         # PostgreSQL takes area and report to be unrelated, expects few rows, and so sorts all history to
@@ -108,6 +112,55 @@ class Posting(Immutable, Owned):
         return " ".join(
             filter(None, [self.report, self.subject, str(self.owner or ""), f"({self.provenance})"])
         )
+
+
+class ExpiredQuerySet(OwnedQuerySet["ExpiredPosting"]):
+    def visible_to(self, user: Reader) -> Self:
+        return self.filter(_open_to(user))
+
+
+class ExpiredPosting(Immutable, Owned):
+    """What is left of a posting that retention has removed. It keeps its id and its place in the feed."""
+
+    sequence = models.BigIntegerField(unique=True)
+    posted_at = models.DateTimeField()
+    report = models.CharField(max_length=64)
+    area = models.CharField(max_length=16, choices=Area)
+    sha256 = models.CharField("SHA-256", max_length=64)
+    expired_at = models.DateTimeField()
+
+    objects = ExpiredQuerySet.as_manager()
+
+    class Meta:
+        indexes = [models.Index(fields=["report", "simulated", "period_end"])]
+
+    def __str__(self) -> str:
+        return f"{self.report} {self.subject} (expired)"
+
+
+class Horizon(models.Model):
+    """No expired posting of the report ends later."""
+
+    report = models.CharField(max_length=64)
+    simulated = models.BooleanField()
+    time = models.DateTimeField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["report", "simulated"], name="one_horizon_a_series")]
+
+    def __str__(self) -> str:
+        return f"{self.report} has expired up to {self.time}"
+
+
+class Restoration(models.Model):
+    """The portal was restored from a backup, and whatever was posted between these two times is not here."""
+
+    backed_up_at = models.DateTimeField()
+    restored_at = models.DateTimeField()
+    sequence = models.BigIntegerField(help_text="The backup's last posting.")
+
+    def __str__(self) -> str:
+        return f"Restored at {self.restored_at}"
 
 
 class FeedHead(models.Model):

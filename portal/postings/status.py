@@ -18,6 +18,7 @@ from django.utils import timezone
 
 from portal.participants.access import Reader
 from portal.postings.calendar import GAP_STATES, MOST_DAYS, Result, awaited_in, blocked_days
+from portal.postings.expiry import horizon
 from portal.postings.query import SERIES, RowQuery, default_series, refuse_unknown
 from portal.postings.rows import all_rows
 from portal.postings.timeliness import Timeliness, timeliness
@@ -187,7 +188,8 @@ def _by_calendar(query: RowQuery, due: Calendar, window: Period) -> ReportRecord
 
 def _counts(query: RowQuery, results: list[tuple[Period, Result]]) -> Counts:
     tally = Counter(result for _, result in results)
-    posted = [period for period, result in results if result not in GAP_STATES]
+    kept_from = horizon(query.report.slug, query.simulated) or _EPOCH  # An expired period was not empty.
+    posted = [period for period, result in results if result not in GAP_STATES and period.end > kept_from]
     with_rows = _with_rows(query, list(dict.fromkeys(posted)))
     return Counts(
         len(results),

@@ -7,10 +7,11 @@ from typing import Literal
 from django.utils import timezone
 
 from portal.postings.calendar import awaited_in, blocked_days
+from portal.postings.expiry import horizon
 from portal.postings.query import RowQuery
 from portal.reports.declaration import Calendar, Every
 from portal.runs.models import BROKEN, Run, Status
-from settlements.clock import Period
+from settlements.clock import Period, central_label
 
 State = Literal[
     "on time", "late", "failed", "blocked", "posted", "nothing to report", "not supplied", "nothing yet"
@@ -48,6 +49,11 @@ def notes(query: RowQuery) -> list[str]:
         for each, subject in noted.order_by("-sequence")[:1000]
         for note in each
     }
+    if (time := horizon(query.report.slug, query.simulated)) and not (query.start and query.start >= time):
+        expired = (
+            f"Rows for times before {central_label(time)} have expired under this portal's retention policy."
+        )
+        return [expired, *sorted(lines)[: _MOST_NOTES - 1]]
     return sorted(lines)[:_MOST_NOTES]
 
 

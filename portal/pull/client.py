@@ -26,9 +26,9 @@ class PullError(Exception):
 
 
 class Refused(InputError):
-    def __init__(self, status: int, message: str) -> None:
+    def __init__(self, status: int, message: str, body: dict[str, Any] | None = None) -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.body = status, body or {}
 
 
 def portal_url(text: str) -> str:
@@ -124,12 +124,11 @@ class Portal:
                 status, f"{self.url} redirects to {target!r}. If you trust that, give it as the URL."
             )
         try:
-            detail = repr(response.json()["detail"])
+            detail = repr((body := response.json())["detail"])
         except (ValueError, KeyError, TypeError):
-            detail = "Is that a Nodal MIS portal?"
-        return Refused(
-            status, f"{'The token' if status == 401 else response.url} was refused ({status}): {detail}"
-        )
+            detail, body = "Is that a Nodal MIS portal?", None
+        refused = "The token" if status == 401 else response.url
+        return Refused(status, f"{refused} was refused ({status}): {detail}", body)
 
     def _session(self) -> requests.Session:
         if (session := getattr(self._threads, "session", None)) is None:

@@ -9,13 +9,15 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from datetime import datetime
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from portal.pull.client import PullError
 from settlements.errors import InputError
 
-INDEX, REPLACED = "index.sqlite3", "replaced"
+INDEX, REPLACED, LOST = "index.sqlite3", "replaced", "lost"
 _LOCK, _PARTIAL = ".pull-lock", ".pull-partial"
 _TABLES = """
 CREATE TABLE IF NOT EXISTS state (name TEXT PRIMARY KEY, value TEXT);
@@ -95,17 +97,36 @@ class Mirror:
         """What it corrects leaves first, so the folders never hold both. No draft: it is there already."""
         old = self.path_of(posting.replaces)
         if old and not old.startswith(f"{REPLACED}/"):
-            if (file := inside(self.root, old)).exists():
-                self._move(file, f"{REPLACED}/{old}")
-            self.index.execute(
-                "UPDATE postings SET path = ? WHERE id = ?", [f"{REPLACED}/{old}", posting.replaces]
-            )
+            self._refile(old, f"{REPLACED}/{old}", posting.replaces)
         if posting.described["owner"]:
             (self.root / INDEX).chmod(0o600)  # It is about to hold a Certified posting's count and notes.
         if draft:
             self._move(draft, posting.path)
         row = [posting.id, posting.path, json.dumps(posting.described), *_stamp(self.root / posting.path)]
         self.index.execute("REPLACE INTO postings VALUES (?, ?, ?, ?, ?)", row)
+
+    def posted_within(self, after: datetime | None, before: datetime) -> list[Posting]:
+        """Newest first."""
+        found = []
+        for path, text in self.index.execute("SELECT path, posting FROM postings"):
+            time = datetime.fromisoformat((described := json.loads(text))["posted_at"])
+            if (after is None or after < time) and time <= before:
+                found.append((time, Posting.read(described, path)))
+        return [posting for _, posting in sorted(found, key=itemgetter(0), reverse=True)]
+
+    def withdraw(self, posting: Posting) -> None:
+        """The portal has lost it, and may post its period again. What it corrected stands again."""
+        if path := self.path_of(posting.id):
+            self._refile(path, f"{LOST}/{path.removeprefix(f'{REPLACED}/')}", posting.id)
+            self.index.execute("DELETE FROM postings WHERE id = ?", [posting.id])
+        if old := self.path_of(posting.replaces):
+            self._refile(old, old.removeprefix(f"{REPLACED}/"), posting.replaces)
+        self.index.commit()
+
+    def _refile(self, old: str, new: str, id: str | None) -> None:
+        if (file := inside(self.root, old)).exists():
+            self._move(file, new)
+        self.index.execute("UPDATE postings SET path = ? WHERE id = ?", [new, id])
 
     def _move(self, file: Path, path: str) -> None:
         target = inside(self.root, path)

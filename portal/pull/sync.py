@@ -6,10 +6,11 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
-from portal.pull.client import Portal, Refused
-from portal.pull.mirror import Mirror, Posting
+from portal.pull.client import Portal, PullError, Refused
+from portal.pull.mirror import LOST, Mirror, Posting
 from settlements.errors import InputError
 
 PAGE, DOWNLOADS_AT_ONCE, WAIT = 500, 3, 50
@@ -60,9 +61,10 @@ class Sync:
             try:
                 self.mirror.add(posting, self._fetch(posting))
             except Refused as refusal:
-                if refusal.status != 404:
+                if refusal.status not in (404, 410):
                     raise
-                self.portal.say(f"{posting.path} is gone or changed, and this token cannot fetch it again.")
+                why = "this token cannot fetch it again" if refusal.status == 404 else "it has expired"
+                self.portal.say(f"{posting.path} is gone or changed, and {why}.")
             else:
                 self.tally.repairs += 1
                 self.progress(self.tally)
@@ -96,16 +98,43 @@ class Sync:
         except Refused as refusal:
             if not (cursor and refusal.status == 400 and "cursor" in str(refusal)):
                 raise
+            self._withdraw_lost(refusal.body.get("restores", []))
             self.portal.say("The portal no longer takes the cursor, so the feed is read from its start.")
             self.mirror.remember(cursor="")
             return True
         if not (isinstance(page.get("results"), list) and isinstance(page.get("cursor"), str)):
             raise InputError(f"{self.portal.url} does not answer as a Nodal MIS portal does.")
+        if isinstance(expired := page.get("expired"), int):
+            self.portal.say(f"Postings that expired before they could be fetched: {expired:,}.")
         postings = map(Posting.read, page["results"])
         wanted = [each for each in postings if not self.reports or each.described["report"] in self.reports]
         self._store([each for each in wanted if not self.mirror.path_of(each.id)])
         self.mirror.remember(cursor=page["cursor"])
         return bool(page.get("next"))
+
+    def _withdraw_lost(self, restores: list[dict[str, str]]) -> None:
+        """Those that the portal posted after its backup, and no longer has."""
+        try:
+            spans = [
+                (datetime.fromisoformat(each["lost_after"]) if each["lost_after"] else None,
+                 datetime.fromisoformat(each["restored_at"]))
+                for each in restores
+            ]  # fmt: skip
+        except (KeyError, TypeError, ValueError) as error:
+            raise PullError(f"The portal's list of restores cannot be read: {error!r}.") from error
+        for span in reversed(spans):
+            lost = [each for each in self.mirror.posted_within(*span) if self._is_unknown(each)]
+            for posting in lost:
+                self.mirror.withdraw(posting)
+            if lost:
+                self.portal.say(f"The portal was restored from a backup. Moved to {LOST}/: {len(lost):,}.")
+
+    def _is_unknown(self, posting: Posting) -> bool:
+        try:
+            self.portal.json(f"postings/{posting.id}/")
+        except Refused as refusal:
+            return refusal.status == 404
+        return False
 
     def _store(self, postings: Sequence[Posting]) -> None:
         """They are fetched side by side, and put in place in the feed's order."""

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from portal.postings.expiry import require_kept
 from portal.postings.models import Posting, PostingQuerySet, Provenance
 from portal.postings.rows import rows_of
 from portal.reports import CATALOG
@@ -16,4 +17,6 @@ def own_postings(slug: str, simulated: bool) -> PostingQuerySet:
 def posted_rows(slug: str, period: Period, simulated: bool) -> pl.DataFrame:
     """Of the postings that start in the period."""
     postings = own_postings(slug, simulated).starting_in(period)
-    return rows_of(CATALOG[slug], postings)
+    rows = rows_of(CATALOG[slug], postings)
+    require_kept(slug, period, simulated)
+    return rows

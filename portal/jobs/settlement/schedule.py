@@ -17,10 +17,10 @@ from portal.jobs.performance.scoring import DAILY
 from portal.jobs.settlement.books import POSTED_PRICES
 from portal.jobs.settlement.statements import SETTLE
 from portal.participants.access import Topic
-from portal.postings.models import Posting
+from portal.postings.models import ExpiredPosting, Posting
 from portal.postings.rows import rows_of
 from portal.reports.calendars import days_to_settle
-from portal.reports.settlement import LINES
+from portal.reports.settlement import LINES, STATEMENTS
 from portal.runs.models import Run, Status
 from settlements.charges.deviation_rules import BY_SCED_INTERVAL, version_of
 from settlements.charges.statement_calendar import due_dates, latest_due
@@ -100,10 +100,12 @@ def _days_run(kind: str, period: Period, simulated: bool) -> set[date]:
 
 
 def _request(days: Iterable[date], simulated: bool, trigger: str, reason: str) -> list[Run]:
-    """Nothing is calculated before a day's Initial Statement is due."""
+    """Nothing is calculated before a day's Initial Statement is due, or once its statements have expired."""
     rulebook, today = rulebook_of(simulated), operating_day(timezone.now())
+    gone = ExpiredPosting.objects.filter(report=STATEMENTS.slug, simulated=simulated)
+    kept = [day for day in sorted(days) if not gone.filter(subject=str(day)).exists()]
     return [
         SETTLE.request(str(day), Period.of_days(day), simulated=simulated, trigger=trigger, reason=reason)
-        for day in sorted(days)
+        for day in kept
         if latest_due(rulebook.on(day), today) or _days_run(SETTLE.kind, Period.of_days(day), simulated)
     ]
