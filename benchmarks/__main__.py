@@ -1,7 +1,7 @@
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks import crr, disclosure, dispatch, gredp, history, polling, settlement
+from benchmarks import crr, disclosure, dispatch, gredp, history, polling, settlement, workers
 from benchmarks.timing import DATA
 
 
@@ -10,7 +10,13 @@ def main() -> None:
         print("The reference data is absent (set TEST_DATA_DIR), so the grids and auctions are left out.")
     columns = ("Workload", "Ours", "Baseline", "Its time", "Ours / baseline", "Target")
     table = Table(*columns, caption="Best of three, on one thread")
-    without_data = (gredp.one_day, history.a_month, polling.the_feed, settlement.one_month)
+    without_data = (
+        gredp.one_day,
+        history.a_month,
+        polling.the_feed,
+        settlement.one_month,
+        workers.a_month_of_gredp,
+    )
     families = (
         dispatch.one_interval,
         dispatch.twelve_intervals,

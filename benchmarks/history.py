@@ -44,7 +44,7 @@ def a_month(kept_in: Path | None = None) -> Iterator[Benchmark]:
     with ExitStack() as stack:
         folder = kept_in or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         whole, tenth = (
-            stack.enter_context(installed(url, folder, days, keep=bool(kept_in)))
+            stack.enter_context(installed(url, folder, "history_data", days, keep=bool(kept_in)))
             for days in (_DAYS, _DAYS // 10)
         )
         with serving(whole) as month, serving(tenth) as less:

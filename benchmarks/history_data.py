@@ -8,13 +8,11 @@ import sys
 from datetime import date, datetime
 from pathlib import Path
 
-import django
 import numpy as np
 import polars as pl
-from django.core.management import call_command
 from django.db import connection, transaction
 
-from portal.config.home import prepare_home
+from benchmarks.home import open_home
 from settlements.clock import DAY, SCED_INTERVAL, Period, central_iso
 
 POINTS, AHEAD, QSES, RESOURCES = 1000, 12, 200, 1200
@@ -162,7 +160,5 @@ def write_sorted_prices(days: int, file: Path) -> None:
 
 
 if __name__ == "__main__":
-    prepare_home()
-    django.setup()
-    call_command("migrate", verbosity=0)
+    open_home()
     fill(int(sys.argv[1]))

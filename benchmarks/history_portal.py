@@ -48,9 +48,12 @@ class Portal:
 
 
 @contextmanager
-def installed(server_url: str, folder: Path, days: int, keep: bool) -> Iterator[dict[str, str]]:
-    """The environment of an installation with that history. One that is kept is not built again."""
-    name, home = f"nodal_mis_history_{days}" + ("" if keep else f"_{os.getpid()}"), folder / str(days)
+def installed(server_url: str, folder: Path, filler: str, days: int, keep: bool) -> Iterator[dict[str, str]]:
+    """The environment of an installation that the module `filler` has given so many days.
+
+    One that is kept is not built again.
+    """
+    name, home = f"nodal_mis_{filler}_{days}" + ("" if keep else f"_{os.getpid()}"), folder / str(days)
     url = urlsplit(server_url)._replace(path=f"/{name}").geturl()
     environment = {**os.environ, "MIS_HOME": str(home), "DATABASE_URL": url, "REDIS_URL": ""}
     environment["DJANGO_SETTINGS_MODULE"] = "portal.config.settings"
@@ -64,7 +67,7 @@ def installed(server_url: str, folder: Path, days: int, keep: bool) -> Iterator[
             on_server(f"DROP DATABASE IF EXISTS {name}")
             on_server(f"CREATE DATABASE {name}")
             subprocess.run(
-                [sys.executable, "-m", "benchmarks.history_data", str(days)], env=environment, check=True
+                [sys.executable, "-m", f"benchmarks.{filler}", str(days)], env=environment, check=True
             )
             (home / "built").touch()
         yield environment

@@ -10,21 +10,16 @@ import os
 import socket
 import subprocess
 import sys
-import tempfile
 import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
-from urllib.parse import urlsplit
 
-import django
 import psutil
-import psycopg
-from django.core.management import call_command
 
+from benchmarks.home import new_database, new_home
 from benchmarks.timing import TIME, Benchmark
-from portal.config.home import prepare_home
 from settlements.clock import SCED_INTERVAL
 
 QSES, RUNS, CLIENTS, REQUESTS, ROUNDS = 200, 36, 4, 200, 5
@@ -51,27 +46,6 @@ class Client:
         began = time.perf_counter()
         await asyncio.gather(*(self.get(url, REQUESTS // CLIENTS) for _ in range(CLIENTS)))
         return (time.perf_counter() - began) / REQUESTS
-
-
-@contextmanager
-def _installation(server: str) -> Iterator[None]:
-    name = f"nodal_mis_bench_{uuid.uuid4().hex}"
-    with psycopg.connect(server, autocommit=True) as postgres, tempfile.TemporaryDirectory() as home:
-        postgres.execute(f"CREATE DATABASE {name}")
-        try:
-            os.environ.update(
-                MIS_HOME=home,
-                DATABASE_URL=urlsplit(server)._replace(path=name).geturl(),
-                REDIS_URL=os.environ.get("TEST_REDIS_URL", ""),
-                MIS_RATE_PER_TOKEN="1000000",  # Counted, but never refused.
-                MIS_RATE_PER_ADDRESS="1000000",
-            )
-            prepare_home()
-            django.setup()
-            call_command("migrate", verbosity=0)
-            yield
-        finally:
-            postgres.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @contextmanager
@@ -178,7 +152,9 @@ def _server_seconds() -> float:
 
 
 def _measure(server: str) -> list[Benchmark]:
-    with _installation(server), _web_server() as port:
+    os.environ.update(MIS_RATE_PER_TOKEN="1000000", MIS_RATE_PER_ADDRESS="1000000")  # Counted, never refused.
+    redis = os.environ.get("TEST_REDIS_URL", "")
+    with new_database(server) as database, new_home(database, redis), _web_server() as port:
         from django.db import connection
 
         qses, anyone = [Client(port, token) for token in _register()], Client(port)

@@ -2,16 +2,11 @@
 
 import subprocess
 import sys
-import time
 from datetime import date
-from unittest.mock import patch
-
-import time_machine
 
 from benchmarks.home import new_home
-from benchmarks.timing import DATA
+from benchmarks.simulated import simulated_market
 from settlements.clock import HOUR, SCED_INTERVAL, SETTLEMENT_INTERVAL, Period
-from settlements.formats.sources import read_paths
 
 _SUMMER_DAY = Period.of_days(date(2026, 8, 18))
 SOAKS = {
@@ -23,25 +18,14 @@ SOAKS = {
 
 
 def soak(name: str) -> bool:
-    from portal.example import feed, founding
-    from portal.jobs.execute import execute
     from portal.jobs.real_time.posted import own_postings
     from portal.runs.models import Run, Status
 
     files, period = SOAKS[name]
-    sources = tuple(read_paths(DATA / "networks" / file for file in files))
-    network = founding.OwnNetwork(sources, all_contingencies=len(files) == 1) if files else None
     slowest: dict[str, float] = {}
-    with time_machine.travel(period.start.timestamp()) as clock:
-        with patch.object(founding, "OPENING_HISTORY", 0 * HOUR):
-            example = founding.open_example(None, network)
-        for moment in [*period.steps(SCED_INTERVAL), period.end]:
-            clock.move_to(moment.timestamp())
-            feed.feed_current_interval(example)
-            while run := Run.objects.filter(status=Status.QUEUED).order_by("id").first():
-                began = time.perf_counter()
-                execute(run.pk)
-                slowest[run.kind] = max(slowest.get(run.kind, 0), time.perf_counter() - began)
+    with simulated_market(files, period.start) as market:
+        for kind, seconds in market.run_through([*period.steps(SCED_INTERVAL), period.end]):
+            slowest[kind] = max(slowest.get(kind, 0), seconds)
     broken = Run.objects.exclude(status=Status.SUCCEEDED)
     print(f"{name}: {Run.objects.count():,} Runs, {broken.count()} failed.")
     print("  Slowest:", ", ".join(f"{kind} {seconds:.1f} s" for kind, seconds in slowest.items()))
