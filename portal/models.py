@@ -2,6 +2,7 @@
 
 import portal.alerts.models
 import portal.audit.models
+import portal.monitoring.models
 import portal.safekeeping.models  # noqa: F401
 from portal.auctions.models import CreditLimit, CrrAuction
 from portal.ercot_api.models import Document

@@ -28,7 +28,21 @@ from tests.conftest import ROOT
 from tests.samples import auction_files, save, steady_fleet, three_bus
 
 RECORD = Path(__file__).with_name("surface.txt")
-COMMANDS = ("demo", "serve", "submit", "adduser", "unlock")
+COMMANDS = (
+    "demo",
+    "serve",
+    "submit",
+    "adduser",
+    "unlock",
+    "web",
+    "worker",
+    "scheduler",
+    "setup",
+    "backup",
+    "restore",
+    "verify",
+    "expire",
+)
 
 
 def surface():
