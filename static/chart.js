@@ -25,11 +25,25 @@
     return isColour && typeof value === "string" && value.startsWith("var(") ? colour(value) : value;
   };
 
-  const styled = (layout, narrow) => {
+  // Plotly wraps no text, and on a phone would cut off a title's "(simulated data)".
+  const wrapped = (text, width) => text.replace(new RegExp(`(.{1,${width}})(?:\\s+|$)`, "g"), "$1<br>").replace(/<br>$/, "");
+
+  // Long names of bars would leave no room for the bars. Hover text keeps them whole.
+  const shortNames = ([trace], width) => {
+    const tickvals = trace?.orientation === "h" ? trace.y : [];
+    if (!tickvals.some((name) => name.length > width)) return {};
+    const half = width / 2;
+    const ticktext = tickvals.map((name) => (name.length > width ? `${name.slice(0, half)}…${name.slice(-half)} ` : `${name} `));
+    return { tickmode: "array", tickvals, ticktext };
+  };
+
+  const styled = (data, layout, width) => {
+    const narrow = width < 700;
+    const text = wrapped(layout.title?.text ?? "", Math.floor(width / 9));
     const axis = { automargin: true, gridcolor: "var(--line)", zerolinecolor: "var(--edge)" };
     return {
       height: narrow ? 420 : 360,
-      margin: { t: 48, r: 16, b: 48, l: 56 },
+      margin: { t: 30 + 18 * text.split("<br>").length, r: 16, b: 48, l: 56 },
       paper_bgcolor: "var(--surface)",
       plot_bgcolor: "var(--surface)",
       font: { family: getComputedStyle(document.body).fontFamily, color: "var(--ink)", size: narrow ? 11 : 12 },
@@ -39,10 +53,21 @@
       // On a touch screen a drag must scroll the page, not zoom the chart.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
       ...layout,
+      title: { ...layout.title, text, x: 14 / width, y: 1, yanchor: "top", pad: { t: text.includes("<br>") ? 24 : 14 } },
       xaxis: { ...axis, ...layout.xaxis },
-      yaxis: { ...axis, ...layout.yaxis },
+      yaxis: { ...axis, ...layout.yaxis, ...shortNames(data, Math.floor(width / 17)) },
     };
   };
+
+  // Ticks that were placed for a clock change are too few once zoomed in. Plotly's own keep one offset.
+  const retickOnZoom = (chart, { xaxis, meta }) =>
+    chart.on("plotly_relayout", (change) => {
+      if ("xaxis.range[0]" in change) {
+        Plotly.relayout(chart, { "xaxis.tickmode": "auto", "xaxis.title.text": meta.zoomed_title });
+      } else if (change["xaxis.autorange"]) {
+        Plotly.relayout(chart, { "xaxis.tickmode": "array", "xaxis.title.text": xaxis.title.text });
+      }
+    });
 
   const draw = async (chart) => {
     try {
@@ -54,10 +79,12 @@
     }
     if (!chart.isConnected) return;
     const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
-    if (!chart.classList.contains("drawn")) chart.replaceChildren();
+    const isNew = !chart.classList.contains("drawn");
+    if (isNew) chart.replaceChildren();
     chart.classList.add("drawn");
     const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
-    await Plotly.react(chart, themed(data), themed(styled(layout, chart.clientWidth < 700)), config);
+    await Plotly.react(chart, themed(data), themed(styled(data, layout, chart.clientWidth || 700)), config);
+    if (isNew && layout.meta?.zoomed_title) retickOnZoom(chart, layout);
     chart.dispatchEvent(new Event("chartdrawn", { bubbles: true }));
   };
 

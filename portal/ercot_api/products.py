@@ -18,6 +18,7 @@ from portal.participants.access import Access, Reader
 from portal.postings.models import Posting, Provenance
 from portal.reports import CATALOG
 from portal.reports.declaration import Every, Report, instant
+from portal.reports.ercot_listings import LISTINGS
 from portal.reports.real_time.disclosure import protected_until
 from settlements.clock import (
     CENTRAL_NAME,
@@ -43,8 +44,6 @@ _DATA_TYPES: dict[str, DataType] = {
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Product:
     emil_id: str
-    type_id: int
-    name: str
     slugs: tuple[str, ...]
     """The reports that it is made from. All are in one area."""
     prefix: str
@@ -76,7 +75,17 @@ class Product:
 
     @property
     def is_ours(self) -> bool:
-        return self.type_id >= _OWN_TYPES_FROM
+        return self.emil_id not in LISTINGS
+
+    @property
+    def type_id(self) -> int:
+        if self.is_ours:
+            return _OWN_TYPES_FROM + zlib.crc32(self.report.slug.encode()) % 10_000_000
+        return LISTINGS[self.emil_id].type_id
+
+    @property
+    def name(self) -> str:
+        return self.report.title if self.is_ours else LISTINGS[self.emil_id].name
 
     def is_split(self, posting: Posting) -> bool:
         return self.part is not None and posting.provenance == Provenance.IMPORTED
@@ -97,8 +106,6 @@ def _day_before(covers: datetime) -> Period:
 
 def _current_day_report(
     emil_id: str,
-    type_id: int,
-    name: str,
     stem: str,
     days: int,
     layout: Layout,
@@ -108,8 +115,6 @@ def _current_day_report(
     """Of each SCED run, unless the caller says otherwise."""
     return Product(
         emil_id=emil_id,
-        type_id=type_id,
-        name=name,
         slugs=(layout.slug,),
         prefix="cdr",
         formats=("csv", "xml"),
@@ -126,11 +131,11 @@ def _current_day_report(
     )
 
 
-def _hourly(emil_id: str, type_id: int, name: str, stem: str, days: int, layout: Layout) -> Product:
+def _hourly(emil_id: str, stem: str, days: int, layout: Layout) -> Product:
     """What looks ahead is posted in the hour of its issue, and what looks back in the next."""
     looks_ahead = layout.time == "issued"
     return replace(
-        _current_day_report(emil_id, type_id, name, stem, days, layout),
+        _current_day_report(emil_id, stem, days, layout),
         stem=lambda *_: stem,
         frequency="Chron - Hourly",
         slot=_after(timedelta() if looks_ahead else HOUR, HOUR),
@@ -150,11 +155,9 @@ def _is_monthly(posting: Posting) -> bool:
     return "monthly" in posting.subject.lower() or (is_short and "annual" not in posting.subject.lower())
 
 
-def _auctions(emil_id: str, type_id: int, name: str, monthly: bool) -> Product:
+def _auctions(emil_id: str, monthly: bool) -> Product:
     return Product(
         emil_id=emil_id,
-        type_id=type_id,
-        name=name,
         slugs=tuple(slug for slug, report in CATALOG.items() if emil_id in report.ercot_ids),
         prefix="rpt",
         formats=("zip",),
@@ -171,16 +174,12 @@ def _auctions(emil_id: str, type_id: int, name: str, monthly: bool) -> Product:
 _ERCOTS = (
     _current_day_report(
         "NP6-970-CD",
-        13073,
-        "RTD Indicative LMPs by Resource Nodes, Load Zones and Hubs",
         "RTDLMPRNLZHUBNP6970",
         5,
         layouts.PROJECTED_LMPS,
     ),
     _current_day_report(
         "NP6-788-CD",
-        12300,
-        "LMPs by Resource Nodes, Load Zones and Trading Hubs",
         "LMPSROSNODENP6788",
         5,
         layouts.LMPS,
@@ -188,8 +187,6 @@ _ERCOTS = (
     ),
     _current_day_report(
         "NP6-787-CD",
-        11485,
-        "LMPs by Electrical Bus",
         "LMPSELECTBUSNP6787",
         5,
         layouts.BUS_LMPS,
@@ -198,8 +195,6 @@ _ERCOTS = (
     ),
     _current_day_report(
         "NP6-322-CD",
-        13114,
-        "SCED System Lambda",
         "SCEDSYSLAMBDANP6322",
         5,
         layouts.SYSTEM_LAMBDA,
@@ -209,8 +204,6 @@ _ERCOTS = (
     replace(
         _current_day_report(
             "NP6-905-CD",
-            12301,
-            "Settlement Point Prices at Resource Nodes, Hubs and Load Zones",
             "",
             7,
             layouts.SETTLEMENT_POINT_PRICES,
@@ -222,55 +215,41 @@ _ERCOTS = (
     ),
     _hourly(
         "NP6-86-CD",
-        12302,
-        "SCED Shadow Prices and Binding Transmission Constraints",
         "SCEDBTCNP686",
         7,
         layouts.SHADOW_PRICES,
     ),
-    _hourly("NP6-235-CD", 12340, "System-Wide Demand", "SYSWIDEDEMANDNP6235", 7, layouts.SYSTEM_DEMAND),
+    _hourly("NP6-235-CD", "SYSWIDEDEMANDNP6235", 7, layouts.SYSTEM_DEMAND),
     _hourly(
         "NP3-560-CD",
-        12311,
-        "Seven-Day Load Forecast by Forecast Zone",
         "LFCCONGESTNP3560",
         7,
         layouts.LOAD_FORECAST,
     ),
     _hourly(
         "NP3-561-CD",
-        12312,
-        "Seven-Day Load Forecast by Weather Zone",
         "LFCWEATHERNP3561",
         7,
         layouts.WEATHER_ZONE_FORECAST,
     ),
     _hourly(
         "NP3-565-CD",
-        14837,
-        "Seven-Day Load Forecast by Model and Weather Zone",
         "LFMODWEATHERNP3565",
         7,
         layouts.FORECAST_BY_MODEL,
     ),
     _hourly(
         "NP3-233-CD",
-        13103,
-        "Hourly Resource Outage Capacity",
         "HRLYRESOUTCAPNP3233",
         31,
         layouts.OUTAGE_CAPACITY,
     ),
     replace(
-        _hourly(
-            "NP4-159-CD", 12324, "Load Distribution Factors", "LDFNP4159", 365, layouts.DISTRIBUTION_FACTORS
-        ),
+        _hourly("NP4-159-CD", "LDFNP4159", 365, layouts.DISTRIBUTION_FACTORS),
         download_limit=5,
     ),
     replace(
-        _hourly(
-            "NP4-190-CD", 12331, "DAM Settlement Point Prices", "DAMSPNP4190", 31, layouts.DAY_AHEAD_PRICES
-        ),
+        _hourly("NP4-190-CD", "DAMSPNP4190", 31, layouts.DAY_AHEAD_PRICES),
         frequency="Chron - Daily",
         market="Day-Ahead Market",
         slot=_day_before,
@@ -281,8 +260,6 @@ _ERCOTS = (
     ),
     Product(
         emil_id="NP3-965-ER",
-        type_id=13052,
-        name="60-Day SCED Disclosure Reports",
         slugs=("sced-disclosure", "sced-disclosure-energy"),
         prefix="ext",
         formats=("zip",),
@@ -297,8 +274,6 @@ _ERCOTS = (
     ),
     Product(
         emil_id="NP4-160-SG",
-        type_id=10008,
-        name="Settlement Points List and Electrical Buses Mapping",
         slugs=("network-buses", "electrical-buses"),
         prefix="RPT",
         formats=("zip",),
@@ -308,8 +283,8 @@ _ERCOTS = (
         frequency="Event - Per Network",
         part=pl.col("listed"),
     ),
-    _auctions("NP7-803-M", 11201, "Monthly Auction Results", monthly=True),
-    _auctions("NP7-802-M", 11203, "Long-Term Auction Results", monthly=False),
+    _auctions("NP7-803-M", monthly=True),
+    _auctions("NP7-802-M", monthly=False),
 )
 
 
@@ -335,8 +310,6 @@ def _own_product(report: Report) -> Product:
     is_frequent = isinstance(report.due, Every) and report.due.period < HOUR
     return Product(
         emil_id=f"MIS-{report.slug.upper()}",
-        type_id=_OWN_TYPES_FROM + zlib.crc32(report.slug.encode()) % 10_000_000,
-        name=report.title,
         slugs=(report.slug,),
         prefix="mis",
         formats=("csv",),

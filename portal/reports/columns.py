@@ -25,6 +25,10 @@ class Column:
     """Whether the report's function may leave it out, as under an older rule."""
 
     @property
+    def heading(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    @property
     def dtype(self) -> pl.DataType:
         types: dict[Kind, pl.DataType] = {
             "text": pl.String(),

@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 import polars as pl
+from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 from django.views.decorators.http import require_safe
@@ -14,7 +15,7 @@ from portal.reports import report_or_404
 from portal.web.charts import marked, waterfall
 from settlements.errors import InputError
 
-_MOST_STEPS = 8
+_MOST_STEPS, _INVOICES_A_PAGE = 8, 25
 _KINDS = {"OBL": "PTP Obligations", "OPT": "PTP Options", "FGR": "Flowgate Rights"}
 _CHARGES = {
     **{f"{kind}PAMT": (f"{name} bought", "7.5.6.2") for kind, name in _KINDS.items()},
@@ -59,9 +60,11 @@ def invoice_page(request: HttpRequest, name: str) -> HttpResponse:
         raise Http404
     totals = all_rows(query).group_by("account_holder", "charge").agg(pl.len(), pl.sum("mwh", "amount"))
     invoices = []
-    for posting in query.postings().filter(row_count__gt=0).select_related("owner").order_by("owner__code"):
+    postings = query.postings().filter(row_count__gt=0).select_related("owner").order_by("owner__code")
+    page = Paginator(postings, _INVOICES_A_PAGE).get_page(request.GET.get("page"))
+    for posting in page:
         own = totals.filter(pl.col("account_holder").str.to_uppercase() == str(posting.owner).upper())
         lines = [row | {"about": _CHARGES[row["charge"]]} for row in own.sort("charge").to_dicts()]
         invoices.append({"posting": posting, "lines": lines, "net": own["amount"].sum()})
     context = {"name": results.subject, "supplied": results.supplied, "query": query, "invoices": invoices}
-    return render(request, "crr/invoice.html", context)
+    return render(request, "crr/invoice.html", context | {"page": page, "params": request.GET})

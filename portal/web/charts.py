@@ -1,8 +1,9 @@
 """A report's declared chart, as a Plotly figure."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from decimal import Decimal
 from html import escape
 from typing import Any
@@ -10,10 +11,13 @@ from typing import Any
 import polars as pl
 
 from portal.reports.declaration import Bars, Curves, Lines, Report
-from settlements.clock import CENTRAL, CENTRAL_NAME
+from portal.web.time_axis import TimeAxis
 
 MOST_LINES, MOST_BARS, MOST_POINTS = 8, 15, 1500
-# static/portal.css has each colour for both themes, and static/chart.js looks them up.
+_POINTS_A_CHART = 3600
+"""Shared among its lines, which keeps a page under 300 KB."""
+_SOLID_LINES = 4
+# static/tokens.css has each colour for both themes, and static/chart.js looks them up.
 COLOURS = tuple(f"var(--series-{n})" for n in range(1, MOST_LINES + 1))
 
 
@@ -26,7 +30,7 @@ class Chart:
 def chart_of(report: Report, rows: pl.DataFrame, simulated: bool) -> Chart | None:
     if isinstance(report.chart, Lines):
         column = report.all_columns[report.chart.y]
-        chart = lines(report.chart, rows, f"{column.label} ({column.unit})")
+        chart = lines(report.chart, rows, column.heading)
     elif isinstance(report.chart, Curves):
         chart = _curves(rows)
     else:
@@ -38,7 +42,7 @@ def marked(chart: Chart | None, title: str, simulated: bool) -> Chart | None:
     """The title is part of the figure, so a saved image still says that it is simulated."""
     if chart:
         text = f"{title} (simulated data)" if simulated else title
-        chart.figure["layout"]["title"] = {"text": text, "x": 0.01, "font": {"size": 14}}
+        chart.figure["layout"]["title"] = {"text": escape(text, quote=False), "x": 0.01, "font": {"size": 14}}
     return chart
 
 
@@ -59,16 +63,16 @@ def lines(
         .sort(["y", "by"], descending=True, nulls_last=True)
     )
     names = sorted(ranked["by"].head(MOST_LINES))
-    first: datetime = points.select(pl.min("x")).item().astimezone(CENTRAL)
-    traces = [_line(points.filter(by=name).sort("x"), name, n, first) for n, name in enumerate(names)]
-    layout: dict[str, Any] = {
-        "xaxis": {"title": {"text": f"Time ({first:%Z})"}, "type": "date"},
-        "yaxis": {"title": {"text": y_title}},
-        "showlegend": bool(spec.by),
-    }
+    axis, most = TimeAxis.over(points["x"]), min(MOST_POINTS, _POINTS_A_CHART // len(names))
+    unit = match[1] if (match := re.search(r"\(([^()]*)\)$", y_title)) else ""
+    traces = [
+        _line(_thinned(points.filter(by=name).sort("x"), most), name, axis, unit) | {"line": _stroke(n)}
+        for n, name in enumerate(names)
+    ]
+    layout = axis.layout() | {"yaxis": {"title": {"text": y_title}}, "showlegend": bool(spec.by)}
     if projected_from:
-        start, end = _along_axis(pl.Series([projected_from, points["x"].max()]), first)
-        label = {"text": "Projected", "textposition": "top center"}
+        start, end = axis.places(pl.Series([projected_from, points["x"].max()]))
+        label = {"text": "Projected", "textposition": "top right"}
         shade = {
             "type": "rect",
             "layer": "below",
@@ -76,36 +80,39 @@ def lines(
             "line": {"width": 0},
             "label": label,
         }
-        layout["shapes"] = [shade | {"x0": start, "x1": end, "yref": "paper", "y0": 0, "y1": 1}]
+        layout["shapes"].insert(0, shade | {"x0": start, "x1": end, "yref": "paper", "y0": 0, "y1": 1})
     caption = (
         f"{len(names)} of {everything:,} series. Filter to choose others." if len(names) < everything else ""
     )
     return Chart({"data": traces, "layout": layout}, caption)
 
 
-def _line(points: pl.DataFrame, name: str, number: int, first: datetime) -> dict[str, Any]:
-    if points.height > MOST_POINTS:
-        # Keep each stretch's highest and lowest, so that a spike survives thinning.
-        stretch = pl.int_range(pl.len()) * (MOST_POINTS // 2) // pl.len()
-        y, place = pl.col("y"), pl.int_range(pl.len())
-        extreme = (place == y.arg_max()) | (place == y.arg_min()) | ((place == 0) & y.is_null())
-        points = points.with_columns(stretch=stretch).filter(extreme.over("stretch"))
+def _thinned(points: pl.DataFrame, most: int) -> pl.DataFrame:
+    """Both ends, and each stretch's highest and lowest, so that a spike survives."""
+    if points.height <= most:
+        return points
+    y, place = pl.col("y"), pl.int_range(pl.len())
+    stretch = place * (most // 2 - 1) // pl.len()
+    extreme = (place == y.arg_max()) | (place == y.arg_min()) | ((place == 0) & (y.count() == 0))
+    is_end = (place == 0) | (place == pl.len() - 1)
+    return points.with_columns(stretch=stretch).filter(extreme.over("stretch") | is_end)
+
+
+def _line(points: pl.DataFrame, name: str, axis: TimeAxis, unit: str) -> dict[str, Any]:
     return {
         "type": "scatter",
         "mode": "lines" if points.height > 30 else "lines+markers",
         "name": escape(name),
-        "x": _along_axis(points["x"], first),
+        "x": axis.places(points["x"]),
         "y": points["y"].to_list(),
-        "text": points["x"].dt.convert_time_zone(CENTRAL_NAME).dt.strftime("%H:%M %Z").to_list(),
-        "hovertemplate": "%{text}: %{y:,.2f}",
-        "line": {"color": COLOURS[number], "width": 2},
+        "text": axis.labels(points["x"]),
+        "hovertemplate": f"%{{text}}: %{{y:,.2f}} {unit}",
     }
 
 
-def _along_axis(times: pl.Series, first: datetime) -> list[str]:
-    """One offset for the whole axis keeps the repeated autumn hour from folding back on itself."""
-    offset = first.utcoffset() or timedelta()
-    return (times.dt.convert_time_zone("UTC") + offset).dt.strftime("%Y-%m-%d %H:%M").to_list()
+def _stroke(number: int) -> dict[str, Any]:
+    """Nobody can tell eight colours apart at a glance, so the later lines are dashed too."""
+    return {"color": COLOURS[number], "width": 2, "dash": "solid" if number < _SOLID_LINES else "6px,3px"}
 
 
 def bars(spec: Bars, rows: pl.DataFrame) -> Chart | None:
@@ -144,7 +151,7 @@ def numeric_lines(
             "x": points.to_series(0).cast(pl.Float64).to_list(),
             "y": points.to_series(1).cast(pl.Float64).to_list(),
             "hovertemplate": "%{x:,.4~f}: %{y:,.2f}",
-            "line": {"color": COLOURS[n], "width": 2},
+            "line": _stroke(n),
         }
         for n, (name, points) in enumerate(series.items())
     ]
@@ -185,7 +192,7 @@ def waterfall(steps: Sequence[tuple[str, Decimal]], total: str, unit: str) -> Ch
     trace = {
         "type": "waterfall",
         "orientation": "h",
-        "y": [*(escape(name) for name, _ in steps), total],
+        "y": [*(escape(name) for name, _ in steps), escape(total)],
         "x": [*map(float, amounts), 0],
         "measure": ["absolute", *["relative"] * (len(steps) - 1), "total"],
         "text": [f"{amounts[0]:,}", *(f"{amount:+,}" for amount in amounts[1:]), f"{sum(amounts):,}"],

@@ -4,6 +4,7 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from django import template
+from django.forms.utils import flatatt
 from django.urls import reverse
 from django.utils.html import format_html
 
@@ -52,3 +53,22 @@ def site_link(context: template.Context, route: str, label: str) -> str:
             '<a href="{}" aria-current="{}">{}</a>', url, "page" if here == url else "true", label
         )
     return format_html('<a href="{}">{}</a>', url, label)
+
+
+@register.simple_tag(takes_context=True)
+def sort_heading(
+    context: template.Context, column: str, label: str, kind: str = "", meaning: str = ""
+) -> str:
+    """The heading of a column of a `table_page`. Numbers sort largest first."""
+    order, params = context["order"], context["params"].copy()
+    first, second = (f"-{column}", column) if kind == "number" else (column, f"-{column}")
+    params["sort"] = second if order == first else first
+    params.pop("page", None)
+    state = {column: "ascending", f"-{column}": "descending"}.get(order)
+    return format_html(
+        '<th{}><a href="?{}#rows"{}>{}</a></th>',
+        flatatt({"class": kind or None, "aria-sort": state}),
+        params.urlencode(),
+        flatatt({"data-tip": meaning or None}),
+        label,
+    )

@@ -16,11 +16,14 @@ from portal.postings.query import RowQuery, refuse_unknown
 from portal.postings.rows import all_rows
 from portal.reports import report_or_404
 from portal.web.charts import Chart, marked, numeric_lines
+from portal.web.tables import TABLE_PARAMS, table_page
 from settlements.clock import CENTRAL_NAME, HOUR, SCED_INTERVAL, Period, central_label, operating_day
 from settlements.errors import InputError
 from settlements.formats.times import parse_month
 
 _URGENCY = ("cannot pass", "heading for failure", "short of data")
+_FLEET_ROWS = 100
+_REPEATED_HOUR = "1 again"
 _FAILED, _MISSING = ~pl.col("passed"), pl.col("excluded").str.starts_with("data missing")
 
 
@@ -46,12 +49,12 @@ def _query(request: HttpRequest, slug: str, needs: tuple[str, ...], may: tuple[s
     refuse_unknown(request.GET, [*needs, *may, "qse", "series"])
     if not all(request.GET.get(name) for name in needs):
         raise InputError(f"Give {' and '.join(needs)}.")
-    return RowQuery.parse(report, request.user, request.GET)
+    return RowQuery.parse(report, request.user, request.GET, also=TABLE_PARAMS)
 
 
 @_page("gredp/fleet.html")
 def fleet_page(request: HttpRequest) -> dict[str, Any]:
-    query = _query(request, "gredp-monthly", (), ("month",))
+    query = _query(request, "gredp-monthly", (), ("month", *TABLE_PARAMS))
     months = sorted(
         set(query.history().filter(row_count__gt=0).values_list("subject", flat=True)), reverse=True
     )
@@ -62,7 +65,8 @@ def fleet_page(request: HttpRequest) -> dict[str, Any]:
     )
     rows = rows.sort(pl.col("compliant").fill_null(True), urgency, "passed_pct", "entity", nulls_last=True)
     warned = rows.filter(pl.col("outlook").is_in(_URGENCY))["entity"].to_list()
-    return {"query": query, "months": months, "month": month, "rows": rows.to_dicts(), "warned": warned}
+    context = {"query": query, "months": months, "month": month, "warned": warned}
+    return context | table_page(rows, request.GET, _FLEET_ROWS)
 
 
 @_page("gredp/entity.html")
@@ -88,15 +92,20 @@ def entity_page(request: HttpRequest) -> dict[str, Any]:
     worst = (
         pl.col("interval_start").sort_by(_FAILED.fill_null(False), pl.col("gredp_mw").fill_null(-1)).last()
     )
-    hours = intervals.group_by(day=local.dt.date(), hour=local.dt.hour()).agg(
+    is_repeat = local.dt.hour() == (local - HOUR).dt.hour()
+    hour = pl.when(is_repeat).then(pl.lit(_REPEATED_HOUR)).otherwise(local.dt.hour().cast(pl.String))
+    hours = intervals.group_by(day=local.dt.date(), hour=hour).agg(
         failed=_FAILED.sum(), scored=pl.col("passed").count(), missing=_MISSING.sum(), worst=worst
     )
     cells = {(cell["day"], cell["hour"]): cell | {"shade": _shade(cell)} for cell in hours.to_dicts()}
-    days = [(day, [cells.get((day, hour)) for hour in range(24)]) for day in hours["day"].unique().sort()]
+    columns = list(map(str, range(24)))
+    if _REPEATED_HOUR in hours["hour"]:
+        columns.insert(2, _REPEATED_HOUR)
+    days = [(day, [cells.get((day, each)) for each in columns]) for day in hours["day"].unique().sort()]
     reasons = (
         intervals["excluded"].drop_nulls().value_counts().sort("count", "excluded", descending=[True, False])
     )
-    return {"query": query, "row": row, "days": days, "hours": range(24), "reasons": reasons.rows()}
+    return {"query": query, "row": row, "days": days, "hours": columns, "reasons": reasons.rows()}
 
 
 def _shade(hour: dict[str, Any]) -> str:

@@ -64,7 +64,7 @@ def _context(user: Reader, params: QueryDict) -> dict[str, Any]:
         "point": point,
         "names": names,
         "start": start,
-        "start_text": central_iso(start),
+        "start_text": central_label(start),
         "earlier": central_iso(start - SCED_INTERVAL),
         "later": central_iso(start + SCED_INTERVAL),
         "chart": _approach(hour_before, point, start),

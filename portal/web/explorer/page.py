@@ -6,13 +6,12 @@ from datetime import date
 from typing import Any
 
 import polars as pl
-from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 
 from portal.postings.crr_scope import Scope, spelt_as
 from portal.postings.query import refuse_unknown
-from portal.web.reports import ROWS_A_PAGE
+from portal.web.tables import TABLE_PARAMS, table_page
 from settlements.errors import InputError, some_of
 from settlements.formats.times import parse_month
 
@@ -44,9 +43,7 @@ class Page:
             raise InputError(f"month: {text!r} is not a month like 2026-01.") from error
 
     def show_rows(self, rows: pl.DataFrame) -> None:
-        page = Paginator(range(rows.height), ROWS_A_PAGE).get_page(self.filters["page"])
-        shown = rows.slice((page.number - 1) * ROWS_A_PAGE, ROWS_A_PAGE)
-        self.context.update(page=page, rows=shown.to_dicts())
+        self.context.update(table_page(rows, self.context["params"]))
 
 
 def respond(
@@ -57,7 +54,7 @@ def respond(
     fill: Callable[[Page], None],
 ) -> HttpResponse:
     """After a bad filter the page keeps what `fill` had put in it, so the form can be corrected."""
-    filters = {each: request.GET.get(each, "").strip() for each in (*filter_names, "series", "page")}
+    filters = {each: request.GET.get(each, "").strip() for each in (*filter_names, "series", *TABLE_PARAMS)}
     context: dict[str, Any] = {"filters": filters, "params": request.GET, "no_filters": QueryDict()}
     try:
         context["query"] = scope = Scope.of(request.user, filters["series"], reports)

@@ -3,13 +3,14 @@
 from typing import Any
 
 import polars as pl
-from django.core.paginator import Page, Paginator
 from django.http import HttpRequest, HttpResponse
 from django.utils.http import content_disposition_header
 
 from portal.participants.models import User
 from portal.reports import report_or_404
 from portal.reports.settlement import STATEMENTS
+from portal.web.tables import table_page
+from settlements.errors import InputError
 from settlements.formats.canonical import canonical_csv
 
 PAGE_ROWS = 100
@@ -27,9 +28,13 @@ def is_simulated(user: User) -> bool:
 
 
 def paged(request: HttpRequest, rows: pl.DataFrame) -> dict[str, Any]:
-    page: Page[int] = Paginator(range(rows.height), PAGE_ROWS).get_page(request.GET.get("page"))
-    shown = rows.slice(max(page.start_index() - 1, 0), PAGE_ROWS)
-    return {"page": page, "params": request.GET, "rows": shown.to_dicts()}
+    """An order that cannot be had is named, and the statement still shows."""
+    try:
+        return table_page(rows, request.GET, PAGE_ROWS)
+    except InputError as error:
+        params = request.GET.copy()
+        del params["sort"]
+        return table_page(rows, params, PAGE_ROWS) | {"sort_error": str(error)}
 
 
 def attachment(data: bytes, name: str, content_type: str, simulated: bool) -> HttpResponse:
