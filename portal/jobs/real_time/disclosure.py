@@ -1,6 +1,7 @@
 """Posts each Operating Day's SCED Disclosure when its protection expires."""
 
 from datetime import date
+from itertools import product
 
 import polars as pl
 from django.utils import timezone
@@ -117,12 +118,12 @@ def after_delivery(delivery: Input) -> list[Run]:
 
 
 def request_bus_lists() -> None:
-    """ERCOT's clients need the list of buses, which a network from before version 0.4 has not posted."""
-    for simulated in (False, True):
+    """ERCOT's clients and the map need these, which a network from an earlier release has not posted."""
+    for slug, simulated in product(("network-buses", "bus-positions"), (False, True)):
         described = Run.objects.filter(kind=NETWORK.kind, simulated=simulated, status=Status.SUCCEEDED)
-        listed = Posting.objects.filter(report="network-buses", simulated=simulated)
+        listed = Posting.objects.filter(report=slug, simulated=simulated)
         if not listed.exists() and (latest := described.order_by("period_start").last()):
-            NETWORK.request(latest.subject, latest.period, simulated=simulated, trigger="network-buses")
+            NETWORK.request(latest.subject, latest.period, simulated=simulated, trigger=slug)
 
 
 def _request(day: date, simulated: bool, trigger: str, reason: str = "") -> Run:

@@ -5,11 +5,12 @@ from functools import partial
 import polars as pl
 
 from portal.participants.access import Area
-from portal.reports.columns import key, number
+from portal.reports.columns import Column, key, number
 from portal.reports.declaration import Bars
 from portal.reports.real_time import shared
 from portal.reports.real_time.shared import mw
 from settlements.clock import SCED_INTERVAL
+from settlements.network.positions import positions
 from settlements.operations.ercot_buses import bus_list
 from settlements.results import Table
 
@@ -49,6 +50,20 @@ REPORTS = (
             key("hub", "Hub", "If it is in one."),
         ),
         chart=Bars(("load_zone",), pl.len(), "Buses"),
+    ),
+    each_network(
+        slug="bus-positions",
+        title="Positions of buses on the map",
+        description="Roughly where each bus stands: by the case's coordinates, or by electrical distance.",
+        section="",
+        table=lambda market, _: positions(market.grid),
+        columns=(
+            EFFECTIVE,
+            shared.BUS,
+            Column("x", "integer", "Across", "From 0 at the left, up to 100."),
+            Column("y", "integer", "Up", "From 0 at the bottom, on the same scale."),
+        ),
+        chart=Bars(("effective",), pl.len(), "Buses"),
     ),
     each_network(
         slug="network-model",

@@ -1,6 +1,9 @@
 from django.urls import path
 
-from portal.web import home
-from portal.web.market import mine
+from portal.web.market import alerts, home, mine
 
-urlpatterns = [path("", home.home, name="home"), path("my-market/", mine.my_market, name="my-market")]
+urlpatterns = [
+    path("", home.home, name="home"),
+    path("my-market/", mine.my_market, name="my-market"),
+    path("accounts/alerts/", alerts.alerts_page, name="account-alerts"),
+]

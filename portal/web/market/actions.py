@@ -1,0 +1,146 @@
+"""What needs a user's attention, from records that the user may see."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from django.db.models import Count, Min
+from django.urls import reverse
+from django.utils import timezone
+
+from portal.auctions.models import CrrAuction, State
+from portal.intake import fleets, statement_requests
+from portal.intake.models import Input
+from portal.participants.models import User
+from portal.postings.query import SERIES, postings_of
+from portal.reports import CATALOG
+from portal.runs.models import BROKEN, Run, Status
+from settlements.clock import DAY, central_label, operating_day
+
+MOST_OF_A_KIND = 8
+RECENT = 7 * DAY
+_CASES = {
+    fleets.REQUEST: (fleets.DECISION, "GREDP request", "gredp-requests"),
+    statement_requests.DISPUTE: (statement_requests.DECISION, "Dispute", "disputes"),
+}
+"""Each kind of request, with the kind that decides it, its name and its page."""
+
+
+@dataclass(frozen=True)
+class Action:
+    urgency: Literal["bad", "warn", ""]
+    label: str
+    text: str
+    url: str
+    simulated: bool = False
+
+
+def some_of(actions: list[Action], url: str) -> list[Action]:
+    """The first few, and a line that counts the rest."""
+    if len(actions) <= MOST_OF_A_KIND:
+        return actions
+    first, rest = actions[:MOST_OF_A_KIND], actions[MOST_OF_A_KIND:]
+    return [*first, Action(first[-1].urgency, first[-1].label, f"And {len(rest):,} more.", url)]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def blocked_statements(user: User) -> list[Action]:
+    gaps = postings_of(CATALOG["statement-gaps"], user).standing().filter(row_count__gt=0)
+    actions = []
+    for day, simulated, count in (
+        gaps.values_list("subject", "simulated").annotate(Count("id")).order_by("subject")
+    ):
+        whose = "Your statement" if user.participant else counted(count, "statement")
+        text = f"{whose} for {day} cannot be issued until an input arrives."
+        actions.append(
+            Action("warn", "Statement", text, reverse("statements", query={"day": day}), simulated)
+        )
+    return some_of(actions, reverse("report", args=["statement-gaps"]))
+
+
+def undecided(user: User, kind: str) -> list[Action]:
+    """Oldest first."""
+    decision, name, page = _CASES[kind]
+    visible = Input.objects.visible_to(user)
+    decided = set(visible.filter(kind=decision).values_list("subject", flat=True))
+    filed = visible.filter(kind=kind).order_by("id")
+    actions = [
+        Action("warn", name, _awaiting(owner, start, received), reverse(page), simulated)
+        for uid, owner, start, received, simulated in filed.values_list(
+            "uid", "owner__code", "period_start", "received_at", "simulated"
+        )
+        if str(uid) not in decided
+    ]
+    return some_of(actions, reverse(page))
+
+
+def _awaiting(owner: str, start: datetime, received: datetime) -> str:
+    return f"From {owner}, about {operating_day(start)}. It has waited since {central_label(received)}."
+
+
+def decided_lately(user: User) -> Iterator[Action]:
+    for decision, name, page in _CASES.values():
+        recent = Input.objects.visible_to(user).filter(kind=decision, received_at__gt=timezone.now() - RECENT)
+        actions = [
+            Action(
+                "", name, f"The one about {operating_day(start)} has been decided.", reverse(page), simulated
+            )
+            for start, simulated in recent.order_by("-id").values_list("period_start", "simulated")
+        ]
+        yield from some_of(actions, reverse(page))
+
+
+def corrected_prices(user: User) -> list[Action]:
+    corrections = postings_of(CATALOG["lmps"], user).filter(
+        replaces__isnull=False, posted_at__gt=timezone.now() - RECENT
+    )
+    by_reason = corrections.values_list("reason", "simulated").annotate(
+        Count("id"), first=Min("period_start")
+    )
+    actions = [
+        Action(
+            "",
+            "Correction",
+            f"LMPs were replaced in {counted(count, 'posting')}, from {central_label(first)}. {reason}",
+            reverse("report-postings", args=["lmps"], query={"series": SERIES[simulated]}),
+            simulated,
+        )
+        for reason, simulated, count, first in by_reason.order_by("-first")
+    ]
+    return some_of(actions, reverse("report-postings", args=["lmps"]))
+
+
+def failed_runs(user: User) -> list[Action]:
+    """Of the last day, unless a later Run of the same subject has succeeded."""
+    since = timezone.now() - DAY
+    recent = Run.objects.visible_to(user).filter(finished_at__gt=since).order_by("id")
+    broken = recent.filter(status__in=BROKEN)
+    tried = recent.filter(status__in=[Status.SUCCEEDED, *BROKEN], subject__in=broken.values("subject"))
+    last = {run[:3]: run[3] for run in tried.values_list("kind", "simulated", "subject", "status")}
+    if count := sum(status in BROKEN for status in last.values()):
+        return [
+            Action("bad", "Runs", f"{counted(count, 'Run')} failed in the last day.", reverse("admin:index"))
+        ]
+    return []
+
+
+def auctions_to_move_on() -> list[Action]:
+    steps = {State.OPEN: "be closed and cleared", State.CLOSED: "be cleared", State.CLEARED: "be published"}
+    waiting = CrrAuction.objects.filter(state__in=steps).exclude(
+        state=State.OPEN, bids_close__gt=timezone.now()
+    )
+    actions = [
+        Action(
+            "warn",
+            "Auction",
+            f"{each} waits to {steps[State(each.state)]}.",
+            reverse("admin:portal_crrauction_change", args=[each.pk]),
+            each.simulated,
+        )
+        for each in waiting
+    ]
+    return some_of(actions, reverse("admin:portal_crrauction_changelist"))

@@ -1,0 +1,11 @@
+"""A chart inside a panel, which has a heading of its own."""
+
+from portal.web.charts import Chart, marked
+
+
+def in_panel(chart: Chart | None, title: str, simulated: bool) -> Chart | None:
+    if chart := marked(chart, title, simulated):
+        layout = chart.figure["layout"]
+        layout["title"] |= {"x": 0, "pad": {"l": 16}, "font": {"size": 12, "color": "var(--quiet)"}}
+        layout["height"] = 400
+    return chart

@@ -1,0 +1,115 @@
+"""The first screen. It shows nothing Certified, so one rendering serves every reader of an area."""
+
+import threading
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from django.template.loader import render_to_string
+from django.utils import timezone
+from django.views.decorators.http import require_safe
+
+from portal.auctions.models import CrrAuction
+from portal.participants.access import Access, Reader
+from portal.postings.auctions import disclosed
+from portal.postings.models import Posting
+from portal.postings.query import SERIES, RowQuery, has_series
+from portal.postings.rows import all_rows
+from portal.reports import CATALOG
+from portal.reports.notices import NOTICES
+from portal.web.market.demand import demand
+from portal.web.market.live import digest, live_page
+from portal.web.market.network_map import constraints, network_map
+from portal.web.market.prices import SOURCES, prices
+
+_HISTORIES = (*SOURCES, "hourly-shadow-prices", "weather-zone-load", "weather-zone-forecasts")
+_MOST_NOTICES, _MOST_AUCTIONS = 5, 4
+
+
+@dataclass(frozen=True)
+class Board:
+    moment: object
+    html: str
+    version: str
+    simulated: bool
+    is_empty: bool
+
+
+_boards: dict[tuple[bool, str], Board] = {}
+_drawing = threading.Lock()
+
+
+@require_safe
+def home(request: HttpRequest) -> HttpResponse:
+    asked = request.GET.get("series", "")
+    board = _board(request.user, asked if asked in SERIES else "")
+    return live_page(
+        request, "home.html", board.version, lambda: {"board": board, "simulated": board.simulated}
+    )
+
+
+def _board(user: Reader, series: str) -> Board:
+    """Drawn again after each posting, and each minute, since lateness posts nothing."""
+    key = Access.of(user).secure, series
+    newest = Posting.objects.order_by("-sequence").values_list("uid").first()  # It is never shown.
+    moment = newest, int(timezone.now().timestamp()) // 60
+    with _drawing:  # Tabs that ask together wait for one drawing.
+        if key not in _boards or _boards[key].moment != moment or newest is None:
+            panels = _panels(user, series)
+            html = render_to_string("market/board.html", panels)
+            _boards[key] = Board(moment, html, digest(html), panels["simulated"], not panels["held"])
+        return _boards[key]
+
+
+def _panels(user: Reader, series: str) -> dict[str, Any]:
+    held = [
+        name
+        for simulated, name in zip((False, True), SERIES, strict=True)
+        if any(has_series(CATALOG[slug], user, simulated) for slug in _HISTORIES)
+    ]
+    series = series if series in held else next(iter(held), SERIES[0])
+    simulated = series == SERIES[True]
+    now, binding = prices(user, simulated), constraints(user, simulated)
+    is_running = bool(now and not now.latest.is_imported)
+    return {
+        "held": held,
+        "series": series,
+        "simulated": simulated,
+        "is_running": is_running,
+        "prices": now,
+        "constraints": binding,
+        "map": network_map(user, simulated, binding),
+        "demand": demand(user, simulated),
+        "notices": _notices(user),
+        "auctions": _auctions(user),
+        "history": [] if is_running else _history(user, simulated),
+    }
+
+
+def _notices(user: Reader) -> list[dict[str, Any]]:
+    """Those in force, of both series, newest first."""
+    now = timezone.now()
+    both = (
+        all_rows(RowQuery(NOTICES, user, each, now, now + timedelta.resolution)) for each in (False, True)
+    )
+    rows = [row for each in both for row in each.to_dicts()]
+    return sorted(rows, key=lambda row: row["issued"])[::-1][:_MOST_NOTICES]
+
+
+def _auctions(user: Reader) -> dict[str, list[Any]]:
+    coming = CrrAuction.objects.announced().filter(state="open", bids_close__gt=timezone.now())
+    return {
+        "coming": list(coming.order_by("bids_close")[:_MOST_AUCTIONS]),
+        "results": list(disclosed(user).order_by("-sequence")[:_MOST_AUCTIONS]),
+    }
+
+
+def _history(user: Reader, simulated: bool) -> list[dict[str, Any]]:
+    found = []
+    for slug in _HISTORIES:
+        query = RowQuery(CATALOG[slug], user, simulated)
+        starts = query.postings().filter(row_count__gt=0).values_list("period_start", flat=True)
+        if first := starts.first():
+            found.append({"report": query.report, "first": first, "last": starts.last()})
+    return found

@@ -1,0 +1,34 @@
+"""Pages that update themselves. `static/live.js` asks again with the version that it has."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse, HttpResponseNotModified
+from django.shortcuts import render
+from django.utils import timezone
+
+from portal.participants.access import Access, Reader
+from portal.postings.models import Posting
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+
+
+def moment_for(user: Reader) -> str:
+    """It changes with each posting that the user may see, and each minute, since lateness posts nothing."""
+    newest = Posting.objects.visible_to(user).order_by("-sequence").values_list("uid").first()
+    return digest(Access.of(user), newest, int(timezone.now().timestamp()) // 60)
+
+
+def live_page(
+    request: HttpRequest, template: str, version: str, context: Callable[[], dict[str, Any]]
+) -> HttpResponse:
+    tag = f'"{version}"'
+    # A proxy that compresses the page marks its tag as weak.
+    if request.headers.get("If-None-Match", "").removeprefix("W/") == tag:
+        return HttpResponseNotModified(headers={"ETag": tag})
+    response = render(request, template, context() | {"version": tag})
+    response["ETag"] = tag
+    return response
