@@ -34,7 +34,7 @@ def register_units():
     register.represent_from(FIRST_DAY - DAY, UNITS, simulated=False)
 
 
-def post(slug, time, rows, simulated=False, period=None):
+def post(slug, time, rows, simulated=False, period=None, subject=None):
     """Posting for a time again corrects it. Columns that `rows` lacks are empty."""
     report = CATALOG[slug]
     run = Run.objects.create(
@@ -42,7 +42,7 @@ def post(slug, time, rows, simulated=False, period=None):
         key=uuid.uuid4().hex,
         topic=report.topic,
         simulated=simulated,
-        subject=central_iso(time),
+        subject=subject or central_iso(time),
         period_start=time,
         period_end=time + SCED_INTERVAL,
         status=Status.RUNNING,
