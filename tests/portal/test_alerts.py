@@ -167,13 +167,13 @@ def test_a_name_from_a_file_stays_text_and_simulation_is_marked(db, mailed, monk
     name = "<b>A\r\nBcc: x@example.org =?utf-8?q?B?="
     monkeypatch.setattr(watching, "_is_example", lambda: True)
     post_prices(0, 99, point=name, simulated=True)
-    ask_price(point=name)
+    ask_price(point=name, who="nobody")
     [message] = mailed()
-    assert message.recipients() == ["alpha-viewer@example.org"]
+    assert message.recipients() == ["nobody@example.org"]
     assert subjects([message]) == [
         "<b>A  Bcc: x@example.org = ?utf-8?q?B?= was 99.00 $/MWh at 2026-01-15 12:00 CST (simulated)"
     ]
-    assert "<b>" not in signed_in("alpha-viewer").get(PATH).text
+    assert "<b>" not in signed_in("nobody").get(PATH).text
 
 
 def test_the_page_refuses_bad_alerts_and_keeps_each_users_own(real_time, client):

@@ -6,7 +6,7 @@ import pytest
 from portal.jobs.real_time.disclosure import request_bus_lists
 from portal.reports import CATALOG
 from portal.web.market.hexagons import MOST_CELLS, Hexagons
-from settlements.clock import HOUR, SCED_INTERVAL
+from settlements.clock import DAY, HOUR, SCED_INTERVAL
 from settlements.formats.sources import Source
 from tests.portal.dashboard import count_queries, panel, post_market, said, traces
 from tests.portal.history import post
@@ -150,7 +150,7 @@ def test_the_hexagons_are_few_and_keep_a_spike(count):
 def test_at_ercots_size_the_pages_are_small_and_take_no_more_queries(real_time, clock):
     late, alpha = NOON + 12 * HOUR - SCED_INTERVAL, signed_in("alpha-viewer")
     counts = []
-    for time, size in ((late - SCED_INTERVAL, (5, 3, 2)), (late, (17_000, 1000, 200))):
+    for time, size in ((late + DAY, (5, 3, 2)), (late + 2 * DAY, (17_000, 1000, 200))):
         clock.move_to(time.timestamp() + 30)
         post_market(time, *size)
         counts.append([count_queries(alpha, path) for path in ("/", "/my-market/")])
