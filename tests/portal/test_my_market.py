@@ -26,12 +26,14 @@ def test_a_qse_that_also_holds_crrs_sees_both_and_only_its_own(market, client):
     assert "12:05 CST 12:15 CST 12:30 CST 13:00 CST ALPHA_UNIT" + " 60.00" * 5 in said(page, "base-points")
     assert traces(page, "base-points") == {"ALPHA_UNIT": [60] * 13}
     # 10 MW at $2 in January 2026's 21 working days of 16 peak hours.
-    assert "2026.JAN.Monthly.Auction 1 3,360.0 0 6,720.00" in said(page, "awards")
+    assert "2026.JAN.Monthly.Auction 1 CRR awarded, of 3,360.0 MWh 6,720.00" in said(page, "awards")
     [score] = rows(signed_in("alpha-viewer"), "gredp-monthly")
     assert f" {score['failures_left']:,} 100.00 85.00" in said(page, "gredp")
     assert "BETA" not in page.text
     # 3 MW sold at $0.50 in 10 other days of 16 hours.
-    assert "2026.JAN.Monthly.Auction 0 0.0 1 -240.00" in said(mine("gamma"), "awards")
+    assert "2026.JAN.Monthly.Auction 0 CRRs awarded, of 0.0 MWh; 1 sold -240.00" in said(
+        mine("gamma"), "awards"
+    )
     assert "Base Points" not in mine("gamma").text
     assert "neither a QSE nor" in mine("other").text
 

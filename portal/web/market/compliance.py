@@ -57,7 +57,8 @@ class Months:
 
 def headroom(user: User) -> Months | None:
     is_safe = ~pl.col("outlook").is_in(list(_AT_RISK)).fill_null(False) & pl.col("compliant").fill_null(True)
-    return Months.of("gredp-monthly", user, 1, is_safe, "failures_left", "passed_pct", "entity")
+    is_unscored = pl.col("scored").eq_missing(0)
+    return Months.of("gredp-monthly", user, 1, is_safe, is_unscored, "failures_left", "passed_pct", "entity")
 
 
 def findings(user: User) -> Months | None:

@@ -7,5 +7,5 @@ def in_panel(chart: Chart | None, title: str, simulated: bool) -> Chart | None:
     if chart := marked(chart, title, simulated):
         layout = chart.figure["layout"]
         layout["title"] |= {"x": 0, "pad": {"l": 16}, "font": {"size": 12, "color": "var(--quiet)"}}
-        layout["height"] = 400
+        layout["height"] = 420
     return chart
