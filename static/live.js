@@ -47,11 +47,11 @@
     fresh.style.minHeight = `${chart.offsetHeight}px`;
   };
 
-  // The same link if it is still there, or else whatever has taken its place.
+  // The same link if it is still there, or else whatever has taken its place, or else the panel itself.
   const counterpart = (element, old, fresh) => {
-    const [before, after] = [old, fresh].map((each) => [...each.querySelectorAll("a, button, summary, [tabindex]")]);
+    const [before, after] = [old, fresh].map((each) => [...each.querySelectorAll("a[href], summary, .scroll")]);
     const same = element.href && after.find((each) => each.href === element.href);
-    return same || after[Math.min(before.indexOf(element), after.length - 1)];
+    return same || after[before.indexOf(element)] || Object.assign(fresh, { tabIndex: -1 });
   };
 
   const swap = (old, fresh) => {

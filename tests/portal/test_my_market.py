@@ -46,6 +46,8 @@ def test_everyone_gets_a_page_with_no_one_elses_rows(full_market):
     assert "Your statement for 2025-11-20 cannot be issued" in said(mine("beta"), "actions")
     assert "2 statements for 2025-11-20 cannot be issued" in said(mine("market-monitor"), "actions")
     assert "statement" not in said(mine("reliability-monitor"), "actions")
+    for who in ("alpha-viewer", "reliability-monitor"):
+        assert "ALPHA_UNIT failed an Energy Emergency Alert in 2026-01." in said(mine(who), "actions")
     assert "ALPHA_UNIT of ALPHA, 2026-01 EEA Failed 4" in said(mine("reliability-monitor"), "findings")
 
 
@@ -81,7 +83,7 @@ def test_charges_and_a_dispute_reach_those_who_must_act(settled):
     assert "BPDAMT Base Point Deviation Charge 75.00" in charges
     dispute()
     assert "Dispute From ALPHA, about 2025-11-20" in said(mine("staff"), "actions")
-    assert "All clear" in said(mine("reliability-monitor"), "actions")
+    assert "Dispute From" not in said(mine("reliability-monitor"), "actions")
     decision = f"{Input.objects.get(kind='dispute').uid},refused,No"
     submit("dispute-decision", [source("decision.csv", "dispute,decision,note", decision)])
     assert "Dispute From" not in said(mine("staff"), "actions")

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 from django.http import QueryDict
 from django.urls import reverse
+from django.utils import timezone
 
 from portal.participants.models import User
 from portal.postings.query import RowQuery
@@ -14,8 +15,10 @@ from portal.postings.rows import all_rows
 from portal.reports import CATALOG
 from portal.web.market.actions import Action, some_of
 from portal.web.market.latest import last_time
+from settlements.clock import DAY, operating_day
 
 _MOST_ROWS = 10
+_ONLY_BOUND = pl.col("kind").str.ends_with("constraint") & (pl.col("runs_violated").fill_null(0) == 0)
 _AT_RISK = {
     "cannot pass": "can no longer pass {month}.",
     "heading for failure": "is heading for failure in {month}.",
@@ -67,18 +70,41 @@ def findings(user: User) -> Months | None:
 
 
 def security(user: User) -> Months | None:
-    """Failed runs, overrides and violations come before constraints that only bound."""
-    only_bound = pl.col("kind").str.ends_with("constraint") & (pl.col("runs_violated").fill_null(0) == 0)
-    return Months.of("security-summary", user, 1, only_bound, -pl.col("runs"), "kind", "element")
+    return Months.of("security-summary", user, 1, _ONLY_BOUND, -pl.col("runs"), "kind", "element")
 
 
-def at_risk(scores: Months) -> list[Action]:
-    actions = []
-    for row in scores.every_row.to_dicts():
-        if trouble := "failed {month}." if row["compliant"] is False else _AT_RISK.get(row["outlook"]):
-            where = {name: row[name] for name in ("month", "entity", "qse")} | {"series": scores.query.series}
-            text = f"{row['entity']} {trouble.format(month=row['month'])}"
-            actions.append(
-                Action("bad", "GREDP", text, reverse("gredp-entity", query=where), scores.query.simulated)
-            )
+def at_risk(scores: Months | None) -> list[Action]:
+    if scores is None:
+        return []
+    risky = scores.every_row.filter(pl.col("outlook").is_in(list(_AT_RISK))).to_dicts()
+    actions = [_about(row, _AT_RISK[row["outlook"]].format(month=row["month"]), scores) for row in risky]
     return some_of(actions, reverse("gredp"))
+
+
+def failures(found: Months | None) -> list[Action]:
+    """Of this month and the last."""
+    if found is None:
+        return []
+    last_month = f"{operating_day(timezone.now()).replace(day=1) - DAY:%Y-%m}"
+    failed = found.every_row.filter(pl.col("month") >= last_month, pl.col("criterion") != "no verdict")
+    actions = [
+        _about(
+            row, f"failed {'an Energy Emergency Alert in ' * bool(row['eea_start'])}{row['month']}.", found
+        )
+        for row in failed.to_dicts()
+    ]
+    return some_of(actions, reverse("report", args=["gredp-non-compliance"]))
+
+
+def irregularities(summary: Months | None) -> list[Action]:
+    if summary is None or not (count := summary.every_row.filter(~_ONLY_BOUND).height):
+        return []
+    text = f"Violations, overrides and failed SCED runs in {summary.months[0]}: {count:,} to review."
+    url = reverse("report", args=["security-summary"], query={"series": summary.query.series})
+    return [Action("warn", "Security", text, url, summary.query.simulated)]
+
+
+def _about(row: dict[str, Any], trouble: str, months: Months) -> Action:
+    where = {name: row[name] for name in ("month", "entity", "qse")} | {"series": months.query.series}
+    url = reverse("gredp-entity", query=where)
+    return Action("bad", "GREDP", f"{row['entity']} {trouble}", url, months.query.simulated)

@@ -37,14 +37,15 @@ def _context(user: User) -> dict[str, Any]:
         parts.append(_as_overseer(user))
     panels = {name: panel for each, _ in parts for name, panel in each.items()}
     to_do = sorted((action for _, each in parts for action in each), key=lambda a: _URGENCY.index(a.urgency))
-    return panels | {"has_part": bool(parts), "actions": to_do, "simulated": bool(own and own.simulated)}
+    return {"has_part": bool(parts), "actions": to_do, "simulated": bool(own and own.simulated)} | panels
 
 
 def _as_qse(user: User) -> Panels:
     dispatch = qse.base_points(user, default_series(CATALOG["base-points"], user) == "simulated")
     scores = compliance.headroom(user)
     to_do = [
-        *(compliance.at_risk(scores) if scores else ()),
+        *compliance.at_risk(scores),
+        *compliance.failures(compliance.findings(user)),
         *(qse.failed_checks(user, dispatch) if dispatch else ()),
         *actions.blocked_statements(user),
         *qse.changed_amounts(user),
@@ -61,19 +62,22 @@ def _as_holder(user: User, own: Participant) -> Panels:
 
 
 def _as_overseer(user: User) -> Panels:
-    to_do = actions.undecided(user, REQUEST)
+    scores, findings, security = (
+        compliance.headroom(user),
+        compliance.findings(user),
+        compliance.security(user),
+    )
+    to_do = [*actions.failed_runs(user), *actions.auctions_to_move_on()] if user.is_staff else []
+    to_do += actions.undecided(user, REQUEST)
+    if not user.is_staff:
+        to_do += [*compliance.failures(findings), *compliance.irregularities(security)]
     if user.role != Role.RELIABILITY_MONITOR:
         to_do += [
             *actions.undecided(user, DISPUTE),
             *actions.blocked_statements(user),
             *actions.corrected_prices(user),
         ]
-    if user.is_staff:
-        to_do += [*actions.failed_runs(user), *actions.auctions_to_move_on()]
-    panels = {
-        "oversees": True,
-        "scores": compliance.headroom(user),
-        "findings": compliance.findings(user),
-        "security": compliance.security(user),
-    }
-    return panels, to_do
+    series = {each.query.simulated for each in (scores, findings, security) if each}
+    series |= {each.simulated for each in to_do}
+    panels = {"oversees": True, "scores": scores, "findings": findings, "security": security}
+    return panels | {"simulated": series == {True}}, to_do
