@@ -32,6 +32,11 @@ groups:
         expr: nodal_mis_queue_wait_seconds{queue=~"catchup|batch"} > 6 * 3600
         labels: {severity: ticket}
         annotations: {summary: "A Run has waited {{ $value | humanizeDuration }} in {{ $labels.queue }}."}
+      - alert: RunsPutOff
+        expr: nodal_mis_runs_put_off > 0
+        for: 2m
+        labels: {severity: page}
+        annotations: {summary: "Runs in {{ $labels.queue }} cannot reach storage or the database."}
       - alert: RunsBroken
         expr: nodal_mis_recent_runs{status=~"failed|crashed"} > 0
         labels: {severity: ticket}

@@ -68,6 +68,7 @@ MIDDLEWARE = [
     "allauth.account.middleware.AccountMiddleware",
     "portal.web.accounts.middleware.require_staff_mfa",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "portal.safekeeping.middleware.AnswerExpired",
 ]
 ROOT_URLCONF = "portal.config.urls"
 TIME_ZONE = "America/Chicago"

@@ -58,17 +58,20 @@ def _queues() -> Iterator[Metric]:
     depth = _gauge("queue_depth", "Runs that wait.", "queue")
     wait = _gauge("queue_wait_seconds", "Since the oldest of them was asked for.", "queue")
     running = _gauge("running_seconds", "Since the oldest Run under way started.", "queue")
+    put_off = _gauge("runs_put_off", "Runs that wait out a fault of storage or the database.", "queue")
     is_queued, now = Q(status=Status.QUEUED), timezone.now()
     for queue in QUEUES:
         found = Run.objects.filter(status__in=UNFINISHED, queue=queue).aggregate(
             depth=Count("id", filter=is_queued),
+            put_off=Count("faulty_since"),
             asked=Min("requested_at", filter=is_queued),
             started=Min("started_at", filter=~is_queued),
         )
         depth.add_metric([queue], found["depth"])
+        put_off.add_metric([queue], found["put_off"])
         wait.add_metric([queue], (now - (found["asked"] or now)).total_seconds())
         running.add_metric([queue], (now - (found["started"] or now)).total_seconds())
-    yield from (depth, wait, running)
+    yield from (depth, wait, running, put_off)
 
 
 def _runs() -> Iterator[Metric]:

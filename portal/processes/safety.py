@@ -9,6 +9,7 @@ from django.core import checks
 
 from portal.example.logins import logins_file
 from portal.example.models import ExampleMarket
+from portal.safekeeping.policy import days_kept
 from settlements.errors import InputError
 
 _GENERATE = "Make one with `openssl rand -hex 32`."
@@ -17,6 +18,7 @@ _LEAST_KEY, _LEAST_TOKEN, _LEAST_VARIETY = 50, 32, 10
 
 def refuse_unsafe_settings(is_exposed: bool = False) -> None:
     """Before anything is migrated or started."""
+    days_kept()  # A slip in MIS_RETENTION stops the start, and not just an hourly task.
     if settings.MIS_PRODUCTION or is_exposed:
         _refuse([*_unsafe_settings()])
 

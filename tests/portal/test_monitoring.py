@@ -40,11 +40,11 @@ def scrape(settings, client):
 
 
 @pytest.fixture
-def log(caplog):
+def log(caplog, monkeypatch):
     """What production would have written so far."""
     for name in ("portal", "django"):
         caplog.set_level(logging.INFO, name)
-    caplog.handler.setFormatter(SafeJson())
+    monkeypatch.setattr(caplog.handler, "formatter", SafeJson())
     return lambda: [json.loads(line) for line in caplog.text.splitlines()]
 
 
@@ -87,9 +87,11 @@ def test_lateness_and_queues_grow_while_nobody_works(real_time, clock, scrape):
     clock.move_to((NOON + SCED_INTERVAL).timestamp())
     request_due_sced()
     clock.shift(timedelta(seconds=100))
+    Run.objects.filter(status="queued", kind="sced").update(faulty_since=NOON)
     found = scrape()
     assert (found[lateness], found[missing]) == (40, 1)  # Prices are due 60 s into their interval.
     assert (found["queue_depth", "realtime"], found["queue_wait_seconds", "realtime"]) == (1, 100)
+    assert found["runs_put_off", "realtime"] == 1
     assert found["queue_depth", "batch"] == found["processes", "batch"] == 0
 
     work()
@@ -133,7 +135,7 @@ def test_a_request_is_logged_by_its_route_and_user_and_nothing_that_it_sent(real
 
 
 def test_a_crash_is_logged_without_the_values_that_it_quotes(real_time, clock, log, monkeypatch):
-    def crash(*_):
+    def crash(*_, **__):
         try:
             raise KeyError(SECRET)
         except KeyError as error:

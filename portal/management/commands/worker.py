@@ -1,3 +1,4 @@
+import os
 import warnings
 from argparse import ArgumentParser
 from typing import Any
@@ -21,5 +22,6 @@ class Command(ProcessCommand):
         # The solo pool does not fork, which Polars and the solvers do not survive.
         options = f"--queues {names} --hostname {queues[0]} --pool solo"
         alone = "--without-gossip --without-mingle --without-heartbeat"
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Celery's farewell would break a stream of JSON lines.
         with beating(set(queues)):
             app.start(f"--quiet --skip-checks worker {options} {alone}".split())
