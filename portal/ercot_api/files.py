@@ -11,11 +11,17 @@ from portal.ercot_api.models import central
 from portal.postings.formats import XML_ESCAPES
 
 CDR_NAMESPACE = "http://www.ercot.com/schema/2009-01/nodal/cdr"
+_FORMULA = r"^(?:[=@]|[+\-](?:[^0-9.]|[0-9.]+(?:[eE][+\-]?[0-9]+)?[^0-9.eE]))"
 Member = tuple[str, Iterable[bytes]]
 
 
 def as_csv(table: pl.DataFrame, quoted: bool = False, header: bool = True) -> bytes:
+    """Text that a spreadsheet would run gets an apostrophe, as in the canonical CSV. Numbers are text here."""
     buffer = io.BytesIO()
+    risky = table.select(pl.col(pl.String).str.contains(_FORMULA).any())
+    table = table.with_columns(
+        pl.col(each.name).str.replace(_FORMULA, "'${0}") for each in risky if each.item()
+    )
     table.write_csv(buffer, include_header=header, quote_style="always" if quoted else "necessary")
     return buffer.getvalue()
 

@@ -15,7 +15,9 @@ from portal.reports.declaration import Report
 from settlements.clock import CENTRAL_NAME
 from settlements.formats.canonical import as_text, canonical_csv, write_canonical_csv
 
-XML_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+# XML has no way to write these characters, and a parser would refuse the whole file.
+_NOT_IN_XML = [*(chr(code) for code in range(32) if chr(code) not in "\t\n\r"), "\ufffe", "\uffff"]
+XML_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"} | dict.fromkeys(_NOT_IN_XML, "\ufffd")
 
 
 def json_rows(rows: pl.DataFrame) -> list[dict[str, Any]]:

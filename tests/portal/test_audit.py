@@ -24,6 +24,7 @@ from portal.participants.account_models import Scope
 from portal.participants.models import Participant, User
 from portal.postings import slices
 from portal.postings.models import Posting
+from tests.portal.access.reading import waiting_poll
 from tests.portal.accounts import PASSWORD, bearer, confirmed, login, sign_in, turn_on_mfa
 from tests.portal.market import signed_in, submit, user, with_token
 from tests.samples import NOON, steady_fleet
@@ -83,12 +84,7 @@ def test_an_answer_without_certified_data_writes_nothing(real_time):
 
 
 def test_waiting_polls_are_recorded_together_when_they_are_answered(market):
-    polls = []
-    for name in ("alpha-viewer", "beta", "gamma"):
-        script = with_token(name)
-        cursor = script.get("/api/v1/feed/", {"limit": 1000}).json()["cursor"]
-        polls.append(script.get("/api/v1/feed/", {"after": cursor, "report": "gredp-intervals"}))
-        polls[-1].request = polls[-1].renderer_context["request"]  # The test client puts its own there.
+    polls = [waiting_poll(with_token(name), "gredp-intervals") for name in ("alpha-viewer", "beta", "gamma")]
     submit("gredp", steady_fleet({("ALPHA_UNIT", "ALPHA"): 90, ("BETA_UNIT", "BETA"): 90}))
     with CaptureQueriesContext(connection) as queries:
         left = left_by(lambda: Watcher()._look(polls, True), "username", "what", "participant__code", "route")

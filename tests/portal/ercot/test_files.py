@@ -16,6 +16,7 @@ from portal.reports import CATALOG
 from settlements.crr.result_files import read_auction
 from settlements.formats.sources import Source, unpack
 from tests.conftest import ROOT
+from tests.portal.access.who import CERTIFIED, OWNERS, SEES, owners_in
 from tests.portal.ercot import prepared
 from tests.portal.ercot.reading import (
     API,
@@ -32,7 +33,6 @@ from tests.portal.ercot.reading import (
     zip_of,
 )
 from tests.portal.market import CAST, rows, signed_in, submit, with_token
-from tests.portal.test_who_sees_what import CERTIFIED, OWNERS, SEES, owners_in
 from tests.samples import NOON, auction_files, awards_file
 
 pytestmark = pytest.mark.usefixtures("shared_market")
