@@ -13,8 +13,8 @@ from collections.abc import Awaitable, Callable, Collection, Hashable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from csp.utils import build_policy
 from django.conf import settings
+from django.contrib.sessions.models import Session
 from django.core.handlers.asgi import ASGIHandler, ASGIRequest, get_script_prefix
 from django.core.handlers.base import BaseHandler
 from django.db import Error, connection
@@ -25,9 +25,10 @@ from knox.models import AuthToken
 from portal.api.feed import Described, NothingNew, certified_in, described
 from portal.audit.trail import write_reads
 from portal.audit.visit import Visit
-from portal.config.middleware import NEVER_CACHED, too_many_requests
+from portal.config.middleware import too_many_requests, usual_headers
 from portal.participants import tokens
 from portal.participants.access import Access
+from portal.participants.models import User
 from portal.postings.models import FeedHead
 
 Scope = dict[str, Any]
@@ -81,7 +82,7 @@ class Watcher:
             await asyncio.sleep(LOOK_EVERY)
 
     def _look(self, polls: Collection[NothingNew], checks_all: bool) -> dict[NothingNew, News]:
-        """Tokens are also checked without news, or a revoked one would learn when a posting came."""
+        """Callers are also checked without news, or a removed one would learn when a posting came."""
         interests = {poll.interest.key: poll.interest for poll in polls}
         try:
             # The head is read first, so whatever commits during this look moves it for the next.
@@ -91,6 +92,7 @@ class Watcher:
             postings = described(set().union(*new.values())) if new else {}
             woken = [poll for poll in polls if poll.interest.key in new] if new else []
             changed = _with_changed_tokens(polls if checks_all else woken)
+            changed += _with_changed_sessions(polls) if checks_all else []
             ready: dict[NothingNew, News] = dict.fromkeys(changed + list(filter(_has_session, woken)))
             told = {poll: new[poll.interest.key] for poll in woken if poll not in ready}
             _audit(told, postings)
@@ -103,6 +105,22 @@ class Watcher:
 
 def _has_session(poll: NothingNew) -> bool:
     return poll.request.auth is None and poll.interest.user.is_authenticated
+
+
+def _with_changed_sessions(polls: Collection[NothingNew]) -> list[NothingNew]:
+    """Those whose session has ended, or no longer sees what it saw."""
+    keys = {poll: poll.request.session.session_key for poll in polls if _has_session(poll)}
+    if not keys:
+        return []
+    live = set(Session.objects.filter(pk__in=keys.values()).values_list("pk", flat=True))
+    users = User.objects.filter(is_active=True).in_bulk([poll.interest.user.pk for poll in keys])
+    return [
+        poll
+        for poll, key in keys.items()
+        if key not in live
+        or (user := users.get(poll.interest.user.pk)) is None
+        or Access.of(user) != Access.of(poll.interest.user)
+    ]
 
 
 def _audit(told: dict[NothingNew, list[int]], postings: dict[int, Described]) -> None:
@@ -203,7 +221,6 @@ def _turned_away(scope: Scope) -> HttpResponseBase:
     response = too_many_requests(
         ASGIRequest(scope, io.BytesIO()), "Too many clients are waiting.", RETRY_WHEN_FULL
     )
-    response["Connection"] = "close"
-    response["Cache-Control"] = NEVER_CACHED
-    response["Content-Security-Policy"] = build_policy()
+    for name, value in (usual_headers() | {"Connection": "close"}).items():
+        response[name] = value
     return response

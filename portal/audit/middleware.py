@@ -3,7 +3,6 @@
 from collections.abc import AsyncIterator, Callable, Iterator
 
 from asgiref.sync import sync_to_async
-from django.db import connection
 from django.http import HttpRequest, HttpResponseBase, StreamingHttpResponse
 
 from portal.audit import admin_changes
@@ -47,16 +46,11 @@ def _followed(visit: Visit, chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 async def _awaited(visit: Visit, chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
-    def write() -> None:
-        write_reads([visit])
-        if not connection.in_atomic_block:
-            connection.close()  # A slow client must not hold one.
-
     while True:
         with visit.open():
             chunk = await anext(chunks, None)
         if visit.seen:
-            await sync_to_async(write)()
+            await sync_to_async(write_reads)([visit])
         if chunk is None:
             return
         yield chunk

@@ -1,11 +1,12 @@
 from collections.abc import Callable
 
+from csp.utils import build_policy
 from django.http import HttpRequest, HttpResponse, JsonResponse
 
 from portal.config import rate_limits
 
 View = Callable[[HttpRequest], HttpResponse]
-NEVER_CACHED = "private, no-store"
+_NEVER_CACHED = "private, no-store"
 ERCOT_PATHS = ("/api/public-reports", "/misapp/", "/misdownload/", "/ercotb2c.onmicrosoft.com/")
 _LIMITED_PATHS = ("/api/", *ERCOT_PATHS)
 
@@ -15,10 +16,15 @@ def never_cached(get_response: View) -> View:
 
     def middleware(request: HttpRequest) -> HttpResponse:
         response = get_response(request)
-        response["Cache-Control"] = NEVER_CACHED
+        response["Cache-Control"] = _NEVER_CACHED
         return response
 
     return middleware
+
+
+def usual_headers() -> dict[str, str]:
+    """For an answer that is given before any middleware runs."""
+    return {"Cache-Control": _NEVER_CACHED, "Content-Security-Policy": build_policy()}
 
 
 def rate_limited(get_response: View) -> View:

@@ -63,13 +63,15 @@ def test_every_door_closes(market, how):
 
     assert all(doors().values())
     polls = [waiting_poll(each, "gredp-monthly") for each in (browser, script)]
+    assert Watcher()._look(polls, checks_all=True) == {}
     REMOVALS[how]()
     assert [door for door, is_open in doors().items() if is_open] == []
+    # None sends a waiting poll through its checks again.
+    assert Watcher()._look(polls, checks_all=True) == dict.fromkeys(polls)
 
     if how in ("by a colleague", "no role by SQL"):
         submit("gredp", steady_fleet({("ALPHA_UNIT", "ALPHA"): 150}))
         last = AuditEntry.objects.latest("id")
-        # None sends a poll through its checks again.
         assert Watcher()._look(polls, checks_all=False) == dict.fromkeys(polls)
         assert AuditEntry.objects.latest("id") == last
 

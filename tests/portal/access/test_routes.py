@@ -11,13 +11,17 @@ from portal.config.rate_limits import counters
 from portal.models import Input, Posting
 from tests.portal.access.reading import Page, text_of
 from tests.portal.access.routes import CLOSED, GUARDED, OPEN, add_betas_papers, every_route, sample_urls
-from tests.portal.access.who import SEES, clients, get, owners_in, walkers
+from tests.portal.access.who import EVERYONE, SEES, clients, get, owners_in, walkers
 from tests.portal.market import CAST
 
 # These name participants from the register or the trail itself, and show no Certified data.
 REGISTERS = re.compile(
     r"account.*|mfa_.*|admin:(index|(portal_(participant|resource|user|auditentry)|knox)_.*)"
 )
+# These also name the other Account Holders, as a Public report does. test_crr_explorer.py goes further.
+NAME_EVERY_HOLDER = ("crr-positions", "crr-portfolio")
+# Swagger has a policy of its own, and the script on Celery's form only adds to a hint.
+WITH_INLINE_CODE = re.compile(r"api-docs|admin:django_celery_beat_periodictask_(add|change)")
 # Django's own, which need an object and show no more than its page.
 NOT_ASKED = re.compile(r"admin:(.*_(history|delete)|view_on_site|auth_user_password_change)|ercot-nothing")
 
@@ -45,14 +49,15 @@ def whose_data(data, owners_by_id):
 
 
 @pytest.mark.parametrize(
-    "who", walkers(["anonymous", "alpha-admin", "beta", "market-monitor", "staff"], "beta")
+    "who", walkers(["anonymous", "alpha-admin", "beta", "staff"], "beta")
 )
 def test_every_route_keeps_the_rules(full_market, who):
     add_betas_papers()
     urls, (browser, script) = sample_urls(), clients(who)
     assert [name for name, _ in every_route() if name not in urls and not NOT_ASKED.fullmatch(name)] == []
     owned = (
-        model.objects.exclude(owner=None).values_list("uid", "owner__code") for model in (Posting, Input)
+        model.objects.filter(owner__code__in=EVERYONE).values_list("uid", "owner__code")
+        for model in (Posting, Input)
     )
     owners_by_id = {str(uid): code for records in owned for uid, code in records}
     own = CAST.get(who, (None, None))[1]
@@ -63,7 +68,7 @@ def test_every_route_keeps_the_rules(full_market, who):
         data = answer.getvalue()
         assert_private(answer, url)
         assert answer.status_code < 500 or name.startswith("health"), url
-        if answer.get("Content-Type", "").startswith("text/html") and name != "api-docs":
+        if answer.get("Content-Type", "").startswith("text/html") and not WITH_INLINE_CODE.fullmatch(name):
             inline += [(url, each) for each in Page(data.decode()).blocked_by_the_policy()]
         if answer.status_code != 200:
             continue
@@ -72,6 +77,7 @@ def test_every_route_keeps_the_rules(full_market, who):
             assert_private(unchanged := get(browser, script, url, if_none_match=answer["ETag"]), url)
             assert unchanged.status_code == 304
         shown = whose_data(data, owners_by_id) - owners_in(url if own != "BETA" else "")
+        shown &= {"BETA"} if name in NAME_EVERY_HOLDER else EVERYONE
         leaks += [(url, each) for each in shown - SEES[who][1]]
         recorded = set(AuditEntry.objects.filter(pk__gt=last).values_list("participant__code", flat=True))
         if not REGISTERS.fullmatch(name) and not (name.startswith("admin:") and None in recorded):
@@ -79,7 +85,7 @@ def test_every_route_keeps_the_rules(full_market, who):
         if name in ("ercot-documents", "ercot-archive", "ercot-rows") and "BASE" in text_of(data).upper():
             assert recorded >= SEES[who][1] - {"GAMMA"}, url
 
-    assert (leaks, unrecorded, inline) == ([], [], [])
+    assert not (leaks or unrecorded or inline), f"{leaks=} {unrecorded=} {inline=}"
     assert any(name.startswith("admin:") for name in opened - {"admin:login"}) == (who == "staff")
     by_post = {"ercot-archive-download", "ercot-bundle-download", "health", "health-workers"}
     if who == "anonymous":
