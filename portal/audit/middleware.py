@@ -6,7 +6,7 @@ from asgiref.sync import sync_to_async
 from django.http import HttpRequest, HttpResponseBase, StreamingHttpResponse
 
 from portal.audit import admin_changes
-from portal.audit.trail import write_reads
+from portal.audit.trail import write_new_reads, write_reads
 from portal.audit.visit import Visit
 
 View = Callable[[HttpRequest], HttpResponseBase]
@@ -22,7 +22,11 @@ def audited(get_response: View) -> View:
                 response = admin_changes.watched(visit, get_response)
             else:
                 response = get_response(request)
-        if not (300 <= response.status_code < 400 or response.status_code in (404, 500)):
+        if 300 <= response.status_code < 400 or response.status_code in (404, 500):
+            return response
+        if "If-None-Match" in request.headers and response.get("Content-Type", "").startswith("text/html"):
+            write_new_reads(visit)
+        else:
             write_reads([visit])
         if isinstance(response, StreamingHttpResponse) and visit.user:
             chunks = response.streaming_content

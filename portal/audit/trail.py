@@ -2,17 +2,20 @@
 
 from collections.abc import Iterable
 from datetime import datetime
+from operator import attrgetter
 from typing import Any
 
 from django.db import transaction
+from django.utils import timezone
 
 from portal.audit.models import Action, AuditEntry
 from portal.audit.visit import Seen, Visit, current, event, note
 from portal.participants.models import User
 from portal.participants.owned import Owned
-from settlements.clock import central_label
+from settlements.clock import HOUR, central_label
 
 _FORGOTTEN_AT_ONCE = 10_000
+_CONTENT = ("action", "what", "participant_id", "period_start", "period_end", "record")
 
 
 def record(
@@ -46,6 +49,14 @@ def _protected_name(fields: dict[str, Any], model: str | None) -> str | None:
 def write_reads(visits: Iterable[Visit]) -> None:
     """In one statement, and in none if nothing protected was read."""
     AuditEntry.objects.bulk_create([entry for visit in visits for entry in visit.take_entries()])
+
+
+def write_new_reads(visit: Visit) -> None:
+    """For a page that refreshes itself each minute: what it has shown within the hour is on record."""
+    if entries := visit.take_entries():
+        same = {name: getattr(entries[0], name) for name in ("username", "address", "route")}
+        known = set(AuditEntry.objects.filter(at__gt=timezone.now() - HOUR, **same).values_list(*_CONTENT))
+        AuditEntry.objects.bulk_create(each for each in entries if attrgetter(*_CONTENT)(each) not in known)
 
 
 def forget_before(time: datetime) -> int:

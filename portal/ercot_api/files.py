@@ -16,7 +16,7 @@ Member = tuple[str, Iterable[bytes]]
 
 
 def as_csv(table: pl.DataFrame, quoted: bool = False, header: bool = True) -> bytes:
-    """Text that a spreadsheet would run gets an apostrophe, as in the canonical CSV. Numbers are text here."""
+    """Text that a spreadsheet would run gets an apostrophe. Numbers are text here too, and get none."""
     buffer = io.BytesIO()
     risky = table.select(pl.col(pl.String).str.contains(_FORMULA).any())
     table = table.with_columns(

@@ -83,6 +83,16 @@ def test_an_answer_without_certified_data_writes_nothing(real_time):
     assert left_by(ask) == []
 
 
+def test_a_page_that_refreshes_itself_repeats_an_entry_only_hourly(real_time, clock):
+    browser, stale = signed_in("beta"), {"If-None-Match": '"old"'}
+    first = left_by(lambda: browser.get("/my-market/"))
+    assert first[0][::2] == ("read", "BETA")
+    assert left_by(lambda: browser.get("/my-market/", headers=stale)) == []
+    assert left_by(lambda: browser.get("/my-market/")) == first
+    clock.shift(timedelta(minutes=61))
+    assert left_by(lambda: browser.get("/my-market/", headers=stale)) == first
+
+
 def test_waiting_polls_are_recorded_together_when_they_are_answered(market):
     polls = [waiting_poll(with_token(name), "gredp-intervals") for name in ("alpha-viewer", "beta", "gamma")]
     submit("gredp", steady_fleet({("ALPHA_UNIT", "ALPHA"): 90, ("BETA_UNIT", "BETA"): 90}))

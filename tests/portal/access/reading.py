@@ -24,7 +24,7 @@ def text_of(data):
 
 def comparable(answer):
     """Without what differs between any two requests."""
-    varying = r'(csrfmiddlewaretoken" value="|CSRFTOKEN"\] = "|\?next=)[^"]*'
+    varying = r'(csrfmiddlewaretoken" value="|CSRFTOKEN"\] = "|\?next=|data-now=")[^"]*'
     return answer.status_code, re.sub(varying, "", text_of(answer.content))
 
 

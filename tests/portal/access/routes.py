@@ -10,7 +10,7 @@ from portal.models import CrrAuction, Input, Posting, Run
 from tests.portal import settlement
 from tests.portal.auctions import NAME
 from tests.portal.ercot.reading import listed
-from tests.portal.market import CAST, signed_in, user, with_token, work
+from tests.portal.market import CAST, signed_in, submit_tables, user, with_token, work
 from tests.samples import NOON, after
 
 
@@ -22,6 +22,7 @@ def _names(text):
 OPEN = _names(
     """
     home catalog report report-postings posting status rules explanation projections
+    search search-suggestions point glossary report-values
     crr-auctions crr-auction crr-paths crr-constraints
     api-reports api-report api-rows api-download api-postings api-posting api-posting-download api-feed
     api-inputs api-status api-rules api-explanation api-crr-auctions api-crr-auction api-crr-zip
@@ -34,12 +35,12 @@ OPEN = _names(
 # They never answer the public. Every route of the admin is for staff.
 CLOSED = _names(
     """
-    my-market offers gredp gredp-entity gredp-interval gredp-requests gredp-evidence
+    my-market resource offers gredp gredp-entity gredp-interval gredp-requests gredp-evidence
     statements statement statement-print statement-line statement-changes statement-xlsx statement-evidence
     disputes what-if what-if-result shadow shadow-result
     crr-invoice crr-portfolio-file crr-positions crr-portfolio bid-explanation
     api-input api-run api-bid-explanation
-    account mfa_index account_change_password account-tokens account-users account-audit
+    account mfa_index account_change_password account-tokens account-users account-audit account-alerts
     """
 )
 # A GET of these shows nothing, or needs a secret or a step of signing in. Their own tests go further.
@@ -69,9 +70,11 @@ def every_route(patterns=None, namespace=""):
 
 
 def plain_routes():
-    """Those of the market that take no argument."""
+    """Those of the market that need no argument."""
     plain = {name for name, takes_arguments in every_route() if not takes_arguments}
-    return sorted(plain & (OPEN | CLOSED))
+    return sorted(
+        name for name in plain & (OPEN | CLOSED) if not name.startswith(("ercot", "account", "mfa"))
+    )
 
 
 def report_urls(slug, extensions):
@@ -81,10 +84,11 @@ def report_urls(slug, extensions):
 
 
 def add_betas_papers(resource="BETA_UNIT", text="Tube leak", file_name="log.txt"):
-    """A GREDP request, a dispute, a what-if and billed amounts, on top of the full market."""
+    """An offer, a GREDP request, a dispute, a what-if and billed amounts, on top of the full market."""
     beta, day = signed_in("beta"), settlement.SETTLED
     billed = settlement.table("billed", "interval_start,resource,charge,amount", (0, resource, "BPDAMT", 5))
     request = {"kind": "derate", "entity": resource, "spans": f"{after(0)},{after(5)}", "statement": text}
+    submit_tables(options={"user": user("beta")}, offers=["resource,mw,price", "BETA_UNIT,100,77"])
     for url, form in (
         (reverse("gredp-requests"), request | {"files": SimpleUploadedFile(file_name, b"BETA's log")}),
         (_betas_line(resource), {"grounds": text, "amount": "0"}),
@@ -110,7 +114,13 @@ def sample_urls(resource="BETA_UNIT"):
             reverse(name, query=each) if isinstance(each, dict) else reverse(name, args=each)
             for each in samples
         ]
-    return urls | {"statement-line": [_betas_line(resource)]}
+    values = (("lmps", "settlement_point"), ("base-points", "resource"))
+    return urls | {
+        "statement-line": [_betas_line(resource)],
+        "report-values": [
+            reverse("report-values", args=[slug], query={"column": name}) for slug, name in values
+        ],
+    }
 
 
 def _alike(names, samples):
@@ -138,6 +148,9 @@ def _of_betas_pages(resource):
     bid = {"auction": NAME, "bid_id": "b1"}
     return {
         **_alike(("explanation", "api-explanation", "projections"), [point]),
+        **_alike(("search", "search-suggestions"), [{"q": "unit"}, {"q": "price"}]),
+        "point": [{"name": "RN_2"}],
+        "resource": [{"name": resource}],
         "gredp-entity": [{"entity": resource, "month": "2026-01"}],
         "gredp-interval": [{"entity": resource, "interval_start": NOON.isoformat()}],
         "gredp-evidence": [[_betas(Input, kind="gredp-request").uid, 1]],

@@ -54,6 +54,7 @@ def urls_about_the_unit(qse):
     urls += [reverse("ercot-archive", args=[each.emil_id]) for each in PRODUCTS if each.slugs[0] in slugs]
     urls += [reverse(name) for name in ("gredp", "statements", "my-market")]
     urls += [reverse("gredp-entity", query={"entity": UNIT, "month": "2025-11"})]
+    urls += [reverse("resource", query={"name": UNIT}), reverse("search", query={"q": UNIT})]
     urls += [interval_url(minutes, DAYS[qse]) for minutes in (0, OVER, 1435)]
     urls += [reverse(f"statement{page}", args=[statement.uid]) for page in ("", "-print", "-evidence")]
     return [*urls, line_url(statement, OVER + 1440 * (qse == "GAMMA"))]

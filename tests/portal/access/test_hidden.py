@@ -74,6 +74,9 @@ def test_nothing_that_others_see_changes_when_betas_data_does(full_market, clock
         for auction in (NAME, "2026.JAN.Monthly.Auction")
     ]
     urls += [f"{reverse(name)}?account_holder=BETA" for name in ("crr-positions", "crr-portfolio")]
+    urls += [reverse("resource", query={"name": name}) for name in ("ALPHA_UNIT", "BETA_UNIT", "BETA_NEW")]
+    urls += [reverse(name, query={"q": "beta"}) for name in ("search", "search-suggestions")]
+    urls += [reverse("report-values", args=["gredp-monthly"], query={"column": "month"})]
     one_of_each = {(each.report, each.owner_id): each for each in Posting.objects.all()}
     urls += [
         reverse(name, args=[each.uid]) for each in one_of_each.values() for name in RECORD_ROUTES[Posting]

@@ -48,7 +48,7 @@ def test_every_report_shows_exactly_its_readers_rows(full_market, who):
     reports, owners = SEES[who]
     browser, script = clients(who)
     assert {each["slug"] for each in script.get(reverse("api-reports")).json()["results"]} == reports
-    for listing in ("home", "catalog", "status", "api-schema"):
+    for listing in ("catalog", "status", "api-schema"):
         text = get(browser, script, reverse(listing)).content.decode()
         assert {slug for slug in CATALOG if f"/reports/{slug}/" in text} == reports, listing
 

@@ -16,7 +16,7 @@ from tests.portal.market import CAST
 
 # These name participants from the register or the trail itself, and show no Certified data.
 REGISTERS = re.compile(
-    r"account.*|mfa_.*|admin:(index|(portal_(participant|resource|user|auditentry)|knox)_.*)"
+    r"search.*|account.*|mfa_.*|admin:(index|(portal_(participant|resource|user|auditentry)|knox)_.*)"
 )
 # These also name the other Account Holders, as a Public report does. test_crr_explorer.py goes further.
 NAME_EVERY_HOLDER = ("crr-positions", "crr-portfolio")
@@ -48,9 +48,7 @@ def whose_data(data, owners_by_id):
     return owners_in(text) | {owners_by_id[each] for each in ids if each in owners_by_id}
 
 
-@pytest.mark.parametrize(
-    "who", walkers(["anonymous", "alpha-admin", "beta", "staff"], "beta")
-)
+@pytest.mark.parametrize("who", walkers(["anonymous", "alpha-admin", "beta", "staff"], "beta"))
 def test_every_route_keeps_the_rules(full_market, who):
     add_betas_papers()
     urls, (browser, script) = sample_urls(), clients(who)

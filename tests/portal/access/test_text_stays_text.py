@@ -92,7 +92,9 @@ def test_no_name_or_note_becomes_markup_a_formula_or_a_header(hostile_market):
     asked = [
         (staff if name.startswith("admin:") else beta, url) for name in by_route for url in by_route[name]
     ]
-    for slug in (each for each in CATALOG if "evil" in str(market.rows(staff[1], each)) or each == "statements"):
+    for slug in (
+        each for each in CATALOG if "evil" in str(market.rows(staff[1], each)) or each == "statements"
+    ):
         asked += [(staff, reverse(name, args=[slug])) for name in ("report", "report-postings")]
         asked += [(staff, reverse("api-download", args=[slug, each])) for each in ("csv", "xml", "xlsx")]
     for product in (each for each in PRODUCTS if not each.is_ours):

@@ -15,7 +15,8 @@ PUBLIC = set(
     load-forecasts weather-zone-forecasts resource-outage-capacity load-distribution-factors weather-zone-load
     electrical-buses crr-auction-results crr-outstanding crr-account-holders crr-binding-constraints
     crr-bids-and-offers crr-bid-strip-prices crr-point-prices crr-holder-awards crr-revenue day-ahead-prices
-    gredp-criteria generic-caps operator-notices network-buses sced-disclosure sced-disclosure-energy
+    gredp-criteria generic-caps operator-notices network-buses bus-positions
+    sced-disclosure sced-disclosure-energy
     """.split()  # noqa: SIM905
 )
 STILL_PROTECTED = {"sced-disclosure", "sced-disclosure-energy"}
