@@ -8,13 +8,12 @@ from django_celery_beat.models import ClockedSchedule, SolarSchedule
 import portal.audit.admin
 import portal.intake.rule_admin
 import portal.jobs.admin.inputs
+import portal.jobs.admin.runs
 import portal.jobs.crr.admin
 import portal.jobs.edited_rules
 import portal.participants.admin
 import portal.participants.logins_admin
 import portal.postings.admin  # noqa: F401
 
-admin.site.site_header = admin.site.site_title = "Nodal MIS admin"
-admin.site.index_title = "Run the market"
 admin.site.unregister(Group)  # A user's role decides everything.
 admin.site.unregister([ClockedSchedule, SolarSchedule])

@@ -11,6 +11,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal.api.base import PAGING, newest_first
+from portal.api.previews import PreviewSerializer
 from portal.api.schema import PAGING_PARAMETERS
 from portal.api.serializers import (
     ErrorSerializer,
@@ -22,6 +23,7 @@ from portal.api.serializers import (
 )
 from portal.intake.models import Input
 from portal.intake.submission import Submission
+from portal.jobs.preview import preview
 from portal.jobs.requests import submit
 from portal.participants.models import User
 from portal.postings.query import refuse_unknown
@@ -54,7 +56,20 @@ def input_list(request: Request) -> Response:
     return Response({"results": InputSerializer(page, many=True).data, "next": following})
 
 
-def _submit(request: Request) -> Response:
+@extend_schema(
+    request=UploadSerializer,
+    responses={200: PreviewSerializer} | dict.fromkeys((400, 401, 403), ErrorSerializer),
+)
+@api_view(["POST"])
+@parser_classes([MultiPartParser])
+def input_preview(request: Request) -> Response:
+    """A dry run: what a submission would be read as, change and start. Nothing is stored."""
+    if (found := preview(_submission(request))).faults:
+        raise found.refusal()
+    return Response(PreviewSerializer(found).data)
+
+
+def _submission(request: Request) -> Submission:
     if not isinstance(user := request.user, User):
         raise NotAuthenticated
     form = UploadSerializer(data=request.data)
@@ -62,8 +77,12 @@ def _submit(request: Request) -> Response:
         raise InputError(*(f"{name}: {_first(problems)}" for name, problems in form.errors.items()))
     files = [Source(upload.name, upload.read()) for upload in form.validated_data.pop("files")]
     simulated = bool(user.participant and user.participant.simulated)
-    receipt = submit(Submission(files=files, user=user, simulated=simulated, **form.validated_data))
-    runs = Run.objects.visible_to(user).filter(pk__in=[run.pk for run in receipt.runs]).order_by("id")
+    return Submission(files=files, user=user, simulated=simulated, **form.validated_data)
+
+
+def _submit(request: Request) -> Response:
+    receipt = submit(_submission(request))
+    runs = Run.objects.visible_to(request.user).filter(pk__in=[run.pk for run in receipt.runs]).order_by("id")
     answer = ReceiptSerializer({"input": receipt.input, "runs": [run.uid for run in runs]})
     return Response(answer.data, status=201 if receipt.is_new else 200)
 

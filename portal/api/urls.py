@@ -23,6 +23,7 @@ urlpatterns = [
     path("feed/", feed.feed, name="api-feed"),
     path("status/", status.status, name="api-status"),
     path("inputs/", inputs.input_list, name="api-inputs"),
+    path("inputs/preview/", inputs.input_preview, name="api-input-preview"),
     path("inputs/<uuid:id>/", inputs.input_detail, name="api-input"),
     path("runs/<uuid:id>/", inputs.run_detail, name="api-run"),
     path("explain/lmp/", explanations.lmp_explanation, name="api-explanation"),

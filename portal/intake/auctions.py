@@ -1,9 +1,11 @@
 """What staff supply for a CRR auction, and for the distribution of its revenue."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import polars as pl
+from django.db.models.functions import Upper
 
 from portal.auctions.models import CreditLimit, CrrAuction, State
 from portal.intake.models import Input
@@ -112,19 +114,27 @@ def check_credit(submission: Submission, sources: list[Source]) -> Checked:
     if rows["own_limit"].count():
         raise sources[0].error("each Account Holder sets its own_limit itself")
 
+    limits = {
+        (code.upper(), party or "", int(limit * 100))
+        for code, party, limit in rows.select("account_holder", "counter_party", "credit_limit").rows()
+    }
+
     def replace_limits() -> None:
-        holders = register.enrol(rows["account_holder"], "is_crr_account_holder", auction.simulated)
+        enrolled = register.enrol(rows["account_holder"], "is_crr_account_holder", auction.simulated)
+        holders = {code.upper(): holder for code, holder in enrolled.items()}
         auction.credit_limits.all().delete()
         CreditLimit.objects.bulk_create(
-            CreditLimit(
-                auction=auction, holder=holders[code], counter_party=party or "", limit_cents=int(limit * 100)
-            )
-            for code, party, limit in rows.select("account_holder", "counter_party", "credit_limit").rows()
+            CreditLimit(auction=auction, holder=holders[code], counter_party=party, limit_cents=cents)
+            for code, party, cents in sorted(limits)
         )
 
-    return checked_for(
-        auction, rows, [f"Credit limits: {rows.height:,}. They replace all others."], replace_limits
-    )
+    def in_force() -> Input | None:
+        """Staff may have edited the limits since."""
+        now = auction.credit_limits.values_list(Upper("holder__code"), "counter_party", "limit_cents")
+        return latest(auction, CREDIT) if set(now) == limits else None
+
+    notes = [f"Credit limits: {rows.height:,}. They replace all others."]
+    return replace(checked_for(auction, rows, notes, replace_limits), in_force=in_force)
 
 
 def check_load(submission: Submission, sources: list[Source]) -> Checked:

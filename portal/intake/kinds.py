@@ -1,6 +1,6 @@
 """The kinds of input, and the check that each must pass."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,6 +11,7 @@ from portal.intake import (
     performance,
     portfolios,
     real_time,
+    registrations,
     settlement,
     statement_requests,
 )
@@ -30,19 +31,25 @@ class Kind:
     options: tuple[str, ...] = ()
     open_to_qses: bool = False
     open_to_holders: bool = False
-    repeats_change_nothing: bool = True
-    sent_in_batches: bool = False
-    """A retry may then arrive after later batches, and must not undo them."""
+    adds_up: bool = False
+    """Later ones leave it standing, so the same files are a repeat whatever came between."""
+    names_matter: bool = False
+    """A file's name says what it holds, so the same bytes under another name are something else."""
     has_documents: bool = False
     """Its zips are documents, and stay closed."""
 
 
 _for_auction = partial(Kind, topic=Topic.CRR, options=("auction",))
-# The same file means something new after a withdrawal.
-_from_holders = partial(_for_auction, open_to_holders=True, repeats_change_nothing=False)
-_about_statements = partial(Kind, topic=Topic.SETTLEMENT, open_to_qses=True)
+_from_holders = partial(_for_auction, open_to_holders=True)
+_about_statements = partial(Kind, topic=Topic.SETTLEMENT, open_to_qses=True, adds_up=True)
 
 KINDS = {
+    registrations.PARTICIPANTS: Kind(
+        "Participants to register or change", Topic.REAL_TIME, registrations.check_participants
+    ),
+    registrations.RESOURCES: Kind(
+        "Resources, and the QSE that represents each", Topic.REAL_TIME, registrations.check_resources
+    ),
     "network": Kind(
         "A MATPOWER case, and optionally its contingencies",
         Topic.REAL_TIME,
@@ -59,18 +66,20 @@ KINDS = {
         for name, table in TABLES.items()
     },
     "price-correction": Kind(
-        "Corrected LMPs, with a reason",
-        Topic.REAL_TIME,
-        real_time.check_price_correction,
-        repeats_change_nothing=False,  # SCED may have been run again since.
+        "Corrected LMPs, with a reason", Topic.REAL_TIME, real_time.check_price_correction
     ),
     "ercot-history": Kind(
         "ERCOT's price, Shadow Price, load and Settlement Point files",
         Topic.REAL_TIME,
         real_time.check_history,
+        names_matter=True,
     ),
     "crr-results": Kind(
-        "One CRR auction's result files", Topic.CRR, auction_results.check_results, ("holder_awards",)
+        "One CRR auction's result files",
+        Topic.CRR,
+        auction_results.check_results,
+        ("holder_awards",),
+        names_matter=True,
     ),
     auctions.NETWORK: _for_auction(
         "An auction's MATPOWER case, and optionally its contingencies and Settlement Points",
@@ -81,9 +90,7 @@ KINDS = {
     auctions.ADDERS: _for_auction(
         "Path adders for an auction's credit constraint", check=auctions.check_adders
     ),
-    auctions.CREDIT: _for_auction(
-        "All credit limits of an auction", check=auctions.check_credit, repeats_change_nothing=False
-    ),
+    auctions.CREDIT: _for_auction("All credit limits of an auction", check=auctions.check_credit),
     portfolios.PORTFOLIO: _from_holders(
         "An Account Holder's bids and offers",
         check=portfolios.check_portfolio,
@@ -101,20 +108,25 @@ KINDS = {
         Topic.PERFORMANCE,
         performance.check_delivery,
         ("qse",),
-        sent_in_batches=True,
+        adds_up=True,
+        names_matter=True,
     ),
     "gredp-request": Kind(
         "A derate or a request for recalculation, with its documents",
         Topic.PERFORMANCE,
         performance.check_request,
         open_to_qses=True,
+        adds_up=True,
         has_documents=True,
     ),
     "gredp-decision": Kind(
         "The reliability monitor's decision on a request", Topic.PERFORMANCE, performance.check_decision
     ),
     settlement.DELIVERY: Kind(
-        "Load, meter data, prices and settlement's other tables", Topic.SETTLEMENT, settlement.check_delivery
+        "Load, meter data, prices and settlement's other tables",
+        Topic.SETTLEMENT,
+        settlement.check_delivery,
+        names_matter=True,
     ),
     statement_requests.DISPUTE: _about_statements(
         "A QSE's dispute of one line", check=statement_requests.check_dispute
@@ -123,12 +135,25 @@ KINDS = {
         "Staff's decision on a dispute", Topic.SETTLEMENT, statement_requests.check_decision
     ),
     statement_requests.WHAT_IF: _about_statements(
-        "A QSE's days again, with revisions on or off",
-        check=statement_requests.check_what_if,
-        repeats_change_nothing=False,
+        "A QSE's days again, with revisions on or off", check=statement_requests.check_what_if
     ),
     statement_requests.BILLED: _about_statements(
         "Amounts billed elsewhere, to compare with a QSE's statements", check=statement_requests.check_billed
     ),
     notices.KIND: Kind("A notice from the operator to everyone", Topic.REAL_TIME, notices.check_notice),
 }
+_GROUPS = {
+    "The register and the network": (registrations.PARTICIPANTS, registrations.RESOURCES, "network"),
+    "Files as ERCOT publishes them": ("ercot-history", "crr-results"),
+}
+
+
+def grouped(names: Iterable[str]) -> dict[str, dict[str, Kind]]:
+    """Under the headings by which people look for them."""
+    groups: dict[str, dict[str, Kind]] = {title: {} for title in (*_GROUPS, *Topic.labels)}
+    for name in names:
+        title = next(
+            (title for title, members in _GROUPS.items() if name in members), KINDS[name].topic.label
+        )
+        groups[title][name] = KINDS[name]
+    return {title: kinds for title, kinds in groups.items() if kinds}

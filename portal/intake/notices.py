@@ -5,6 +5,7 @@ import uuid
 import polars as pl
 from django.utils import timezone
 
+from portal.intake.models import Input
 from portal.intake.submission import Checked, Submission
 from settlements.clock import DAY, INSTANT, Period
 from settlements.formats.layout import Field, Layout
@@ -26,7 +27,7 @@ NOTICE = Layout(
 )
 
 
-def check_notice(_: Submission, sources: list[Source]) -> Checked:
+def check_notice(submission: Submission, sources: list[Source]) -> Checked:
     rows, now = read_table(sources, NOTICE), timezone.now().replace(microsecond=0)
     if rows.is_empty():
         raise sources[0].error("the table has no rows")
@@ -39,5 +40,8 @@ def check_notice(_: Submission, sources: list[Source]) -> Checked:
         pl.col("until").fill_null(now + SHOWN_FOR),
         issued=pl.lit(now, INSTANT),
     )
+    showing = Input.objects.filter(kind=KIND, simulated=submission.simulated, period_end__gt=now)
     # With a subject of its own, it corrects no earlier notice.
-    return Checked(Period(now, rows["until"][0]), subject=uuid.uuid4().hex, tables={"rows": rows})
+    return Checked(
+        Period(now, rows["until"][0]), uuid.uuid4().hex, {"rows": rows}, in_force=showing.order_by("id").last
+    )

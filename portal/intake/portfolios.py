@@ -21,6 +21,7 @@ from portal.intake.auctions import (
 )
 from portal.intake.models import Input, InputQuerySet
 from portal.intake.submission import Checked, Submission
+from portal.intake.typed import typed_table
 from portal.participants import register
 from portal.participants.models import Participant, User
 from settlements.clock import central_label
@@ -28,14 +29,15 @@ from settlements.crr.bids import NO_BIDS, check_bids, check_offers, read_portfol
 from settlements.crr.checks import CheckedRows
 from settlements.crr.conduct import Terms
 from settlements.errors import InputError
+from settlements.formats import limits
 from settlements.formats.layout import Field, Layout
 from settlements.formats.sources import Source
 from settlements.formats.table import read_table
 
 PORTFOLIO, WITHDRAWAL, OWN_LIMIT = "crr-portfolio", "crr-withdrawal", "crr-own-limit"
 DEFAULT_NAME = "main"
-_WITHDRAWAL = Layout("A withdrawal", (Field("account_holder", optional=True), Field("portfolio")))
-_OWN_LIMIT = Layout(
+WITHDRAWALS = Layout("A withdrawal", (Field("account_holder", optional=True), Field("portfolio")))
+OWN_LIMITS = Layout(
     "An own limit", (Field("account_holder"), Field("own_limit", "number", blank=True, decimals=2, minimum=0))
 )
 
@@ -111,8 +113,14 @@ def check_portfolio(submission: Submission, sources: list[Source]) -> Checked:
 
     def accepted() -> pl.DataFrame:
         checked = CheckedRows(bids.file, bids.rows, list(bids.faults))
+        others = [each for key, each in _standing_of(holder, auction).items() if key != name.casefold()]
+        total = bids.rows.height + sum(
+            each.table("rows").select(pl.len()).collect().item() for each in others
+        )
+        if total > limits.PARTICIPANT.bids:
+            most = f"the most in one auction is {limits.PARTICIPANT.bids:,}"
+            raise sources[0].error(f"{holder} would have {total:,} bids in all its portfolios, and {most}")
         if held is not None:
-            others = [each for key, each in _standing_of(holder, auction).items() if key != name.casefold()]
             check_offers(checked, held, bids_in(others))
         return checked.accepted()
 
@@ -125,13 +133,13 @@ def check_portfolio(submission: Submission, sources: list[Source]) -> Checked:
 
 
 def withdrawal(user: User, auction: str, name: str) -> Submission:
-    row = pl.DataFrame({"account_holder": [str(user.participant or "")], "portfolio": [name]})
-    return Submission(WITHDRAWAL, [Source("withdrawal.csv", row.write_csv().encode())], user, auction=auction)
+    row = {"account_holder": str(user.participant or ""), "portfolio": name}
+    return Submission(WITHDRAWAL, [typed_table("withdrawal", [row], exact=row)], user, auction=auction)
 
 
 def check_withdrawal(submission: Submission, sources: list[Source]) -> Checked:
     """Staff may also set a portfolio aside after the close, with a reason that its holder sees."""
-    auction, rows = auction_named(submission.auction, submission), _one_row(sources, _WITHDRAWAL)
+    auction, rows = auction_named(submission.auction, submission), _one_row(sources, WITHDRAWALS)
     if submission.owner or not submission.reason:
         _require_open(auction, timezone.now())
     holder = _holder(submission, auction, rows["account_holder"][0])
@@ -148,7 +156,7 @@ def check_withdrawal(submission: Submission, sources: list[Source]) -> Checked:
 def check_own_limit(submission: Submission, sources: list[Source]) -> Checked:
     auction = auction_named(submission.auction, submission)
     _require_open(auction, timezone.now())
-    rows = _one_row(sources, _OWN_LIMIT)
+    rows = _one_row(sources, OWN_LIMITS)
     holder, own = _holder(submission, auction, rows["account_holder"][0]), rows["own_limit"][0]
     limit = auction.limit_under(auction.credit_limits.filter(holder=holder).first())
     if own is not None and limit is not None and own > limit:
@@ -215,4 +223,13 @@ def _of_holder(
     also: Callable[[], object] = lambda: None,
 ) -> Checked:
     """What arrived before the close counts. A clearing that began meanwhile is no longer current."""
-    return replace(checked_for(auction, rows, notes, also), owner=holder, options=options)
+
+    def in_force() -> Input | None:
+        """The last word on the portfolio of this name or, without a name, on the holder's own limit."""
+        name, mine = options.get("portfolio", "").casefold(), Input.objects.filter(owner=holder)
+        newest_first = of_auction(mine, auction).reverse()
+        return next(
+            (each for each in newest_first if each.options.get("portfolio", "").casefold() == name), None
+        )
+
+    return replace(checked_for(auction, rows, notes, also), owner=holder, options=options, in_force=in_force)

@@ -6,6 +6,7 @@ from datetime import datetime
 
 import polars as pl
 
+from portal.intake.models import Input
 from portal.participants.models import Participant, User
 from settlements.clock import Period
 from settlements.formats.sources import Source
@@ -54,3 +55,5 @@ class Checked:
     """If the subject decides it, as an auction does."""
     options: Mapping[str, str] = field(default_factory=dict)
     """Those that the files themselves give."""
+    in_force: Callable[[], Input | None] | None = None
+    """Finds the Input that this would replace, if that is not simply the latest of its kind and subject."""

@@ -1,7 +1,8 @@
 """The two ways that work is asked for: new input, and a rerun by staff."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from django.core.exceptions import PermissionDenied
@@ -21,6 +22,7 @@ from portal.jobs.notices import after_notice
 from portal.jobs.performance import schedule as gredp
 from portal.jobs.performance.scoring import DAILY
 from portal.jobs.real_time import corrections, disclosure, imports, schedule
+from portal.jobs.repeats import is_outdated
 from portal.jobs.settlement import schedule as settlement
 from portal.jobs.settlement import what_if
 from portal.runs.models import Run
@@ -28,7 +30,6 @@ from settlements.charges.sced_offers import OF_SCED
 from settlements.dispatch.inputs.catalog import OF_DISPATCH
 from settlements.errors import InputError
 
-LONGEST_REASON = 500
 _RUNS_AFTER: dict[str, Callable[[Input, str], list[Run]]] = {
     "network": schedule.after_network,
     **{table.name: schedule.after_conditions for table in OF_DISPATCH},
@@ -59,21 +60,25 @@ class Receipt:
 
 def submit(submission: Submission) -> Receipt:
     """Store an Input and queue its Runs, both or neither."""
-    if len(submission.reason) > LONGEST_REASON:
-        raise InputError(f"The reason is longer than {LONGEST_REASON} characters.")
     runs: list[Run] = []
-    try:
-        stored, is_new = accept(submission, lambda new: runs.extend(_runs_after(new, submission.reason)))
-    except (InputError, PermissionDenied):
-        kind = submission.kind if submission.kind in KINDS else "an unknown kind"
-        record(
-            Action.REFUSED, kind, submission.user.participant_id if submission.user else None, submission.user
+    with refusal_audited(submission):
+        stored, is_new = accept(
+            submission, lambda new: runs.extend(runs_after(new, submission.reason)), is_outdated
         )
-        raise
     return Receipt(stored, is_new, runs)
 
 
-def _runs_after(new: Input, reason: str) -> list[Run]:
+@contextmanager
+def refusal_audited(submission: Submission) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, PermissionDenied):
+        kind, user = submission.kind if submission.kind in KINDS else "an unknown kind", submission.user
+        record(Action.REFUSED, kind, user.participant_id if user else None, user)
+        raise
+
+
+def runs_after(new: Input, reason: str) -> list[Run]:
     runs = _RUNS_AFTER[new.kind](new, reason) if new.kind in _RUNS_AFTER else []
     if new.kind in (table.name for table in OF_SCED):
         runs += settlement.after_sced_input(new, reason)

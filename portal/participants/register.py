@@ -104,6 +104,30 @@ def represent_on(claims: Iterable[tuple[date, str, str | None]], simulated: bool
         )
 
 
+def listing() -> dict[str, str]:
+    """What the register says of each participant and Resource."""
+    said = {}
+    for each in Participant.objects.all():
+        roles = ["QSE"] * each.is_qse + ["CRR Account Holder"] * each.is_crr_account_holder
+        said[f"participant {each}"] = ", ".join(filter(None, [each.name, *roles])) or "no role"
+    for resource in Resource.objects.prefetch_related("representations__qse"):
+        said[f"Resource {resource}"] = "; ".join(map(str, resource.representations.all())) or "no QSE"
+    return said
+
+
+def changes_since(before: Mapping[str, str]) -> list[str]:
+    """From an earlier `listing`. Changes come before additions, since they deserve the closer look."""
+    now = listing()
+    return [
+        *(
+            f"Changes {name} from “{was}” to “{now[name]}”."
+            for name, was in before.items()
+            if now.get(name, was) != was
+        ),
+        *(f"Registers {name}: {says}." for name, says in now.items() if name not in before),
+    ]
+
+
 def _resources(names: Iterable[str], simulated: bool) -> dict[str, tuple[Resource, list[Representation]]]:
     wanted = set(names)
     if too_long := [name for name in wanted if len(name) > 200]:

@@ -3,10 +3,8 @@
 import uuid
 from typing import Any
 
-import polars as pl
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
-from django.urls import reverse
+from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_http_methods, require_safe
 
 from portal.auctions.models import CrrAuction
@@ -16,12 +14,13 @@ from portal.intake.auctions import NETWORK, latest
 from portal.intake.downloads import received_file
 from portal.intake.models import Input
 from portal.intake.submission import Submission
-from portal.jobs.requests import submit
+from portal.intake.typed import typed_table
+from portal.jobs.confirmation import uploaded
 from portal.participants.models import User
 from portal.postings.auctions import Standing, disclosed
 from portal.web import bid_grid
+from portal.web.uploads.pages import SITE
 from settlements.errors import Fault, InputError
-from settlements.formats.sources import Source
 
 
 @require_safe
@@ -40,8 +39,7 @@ def auction_page(request: HttpRequest, name: str) -> HttpResponse:
         if not (isinstance(user, User) and user.participant):
             raise Http404
         try:
-            receipt = submit(_submission(request, user, auction))
-            return redirect(reverse("crr-auction", args=[auction.name], query={"receipt": receipt.input.uid}))
+            return SITE.receive(request, _submission(request, user, auction))
         except InputError as refusal:
             faults = refusal.faults
     standing = Standing.of(user, auction)
@@ -75,18 +73,10 @@ def _submission(request: HttpRequest, user: User, auction: CrrAuction) -> Submis
     if "withdraw" in typed:
         return portfolios.withdrawal(user, auction.name, typed.get("withdraw", ""))
     if "own_limit" in typed:
-        row = pl.DataFrame(
-            {"account_holder": [str(user.participant)], "own_limit": [typed.get("own_limit", "")]}
-        )
-        return Submission(
-            portfolios.OWN_LIMIT, [Source("limit.csv", row.write_csv().encode())], user, auction=auction.name
-        )
-    if "typed" in typed:
-        files = [bid_grid.as_file(typed)]
-    else:
-        files = [
-            Source(upload.name or "portfolio", upload.read()) for upload in request.FILES.getlist("file")
-        ]
+        row = {"account_holder": str(user.participant), "own_limit": typed.get("own_limit", "")}
+        file = typed_table("limit", [row], exact=["account_holder"])
+        return Submission(portfolios.OWN_LIMIT, [file], user, auction=auction.name)
+    files = [bid_grid.as_file(typed)] if "typed" in typed else uploaded(request, "file")
     return Submission(
         portfolios.PORTFOLIO, files, user, auction=auction.name, portfolio=typed.get("portfolio", "").strip()
     )

@@ -4,7 +4,7 @@ import uuid
 from typing import Any
 
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_http_methods, require_safe
 
 from portal.intake.accept import kinds_open_to
@@ -12,12 +12,12 @@ from portal.intake.downloads import received_file
 from portal.intake.fleets import DECISION, REQUEST, Case, cases_of
 from portal.intake.models import Input
 from portal.intake.submission import Submission
-from portal.jobs.requests import submit
+from portal.intake.typed import refusal_text, typed_table
+from portal.jobs.confirmation import uploaded
 from portal.participants.models import User
 from portal.reports import report_or_404
-from portal.web.forms import refusal_text, typed_table
+from portal.web.uploads.pages import SITE
 from settlements.errors import InputError
-from settlements.formats.sources import Source
 
 _KINDS = {
     "derate": "Forced Derate, (6)(d)",
@@ -40,8 +40,8 @@ def requests_page(request: HttpRequest) -> HttpResponse:
     )
     if request.method == "POST":
         try:
-            submit(_decision(request, user) if "decision" in request.POST else _request(request, user))
-            return redirect("gredp-requests")
+            asked = _decision(request, user) if "decision" in request.POST else _request(request, user)
+            return SITE.receive(request, asked, is_typed=True)
         except InputError as refusal:
             error = refusal_text(refusal)
     cases = cases_of(visible)[::-1][:_MOST_LISTED]
@@ -85,11 +85,11 @@ def _request(request: HttpRequest, user: User) -> Submission:
     table = typed_table(
         "request", [shared | {"start": start, "end": end} for start, _, end in spans or [("", "", "")]]
     )
-    documents = [
-        Source(upload.name or "evidence", upload.read()) for upload in request.FILES.getlist("files")
-    ]
     return Submission(
-        REQUEST, [table, *documents], user, bool(user.participant and user.participant.simulated)
+        REQUEST,
+        [table, *uploaded(request, "files")],
+        user,
+        bool(user.participant and user.participant.simulated),
     )
 
 

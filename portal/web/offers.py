@@ -1,8 +1,7 @@
 """Where a QSE submits offers and Output Schedules, and uploads its other tables."""
 
-from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import redirect, render
+from django.shortcuts import render
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods
 
@@ -10,14 +9,14 @@ from portal.intake.accept import kinds_open_to
 from portal.intake.conditions import offers_in_force
 from portal.intake.kinds import KINDS
 from portal.intake.submission import Submission
-from portal.jobs.requests import submit
+from portal.jobs.confirmation import uploaded
 from portal.participants import register
 from portal.participants.access import Topic
 from portal.participants.models import Participant, User
 from portal.web.offer_form import OfferForm, by_point
+from portal.web.uploads.pages import SITE
 from settlements.clock import DAY, SCED_INTERVAL, Period, central_iso, interval_start, operating_day
 from settlements.errors import InputError
-from settlements.formats.sources import Source
 
 _MOST_LISTED = 200
 
@@ -44,16 +43,7 @@ def offers_page(request: HttpRequest) -> HttpResponse:
     if request.method == "POST":
         try:
             if submission := _submission(request, form, user, qse):
-                receipt = submit(submission)
-                messages.success(
-                    request,
-                    "Accepted. It applies from the next SCED run in its time."
-                    if receipt.is_new
-                    else "That is already in force.",
-                )
-                for note in receipt.input.notes:
-                    messages.warning(request, note)
-                return redirect("offers")
+                return SITE.receive(request, submission)
         except InputError as error:
             errors = by_point(error) if form.is_bound else str(error).splitlines()
     in_force = offers_in_force(qse, Period(now, now + 7 * DAY))
@@ -74,5 +64,4 @@ def _submission(request: HttpRequest, form: OfferForm, user: User, qse: Particip
             return None
         kind, file = form.as_input()
         return Submission(kind, [file], user, qse.simulated)
-    files = [Source(upload.name or "upload", upload.read()) for upload in request.FILES.getlist("files")]
-    return Submission(request.POST.get("kind", ""), files, user, qse.simulated)
+    return Submission(request.POST.get("kind", ""), uploaded(request, "files"), user, qse.simulated)

@@ -166,6 +166,10 @@ class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
             context |= _standing_of(auction)
         return super().render_change_form(request, context, *args, **kwargs)
 
+    def response_post_save_add(self, request: HttpRequest, obj: CrrAuction) -> HttpResponse:
+        """Its next steps are on its own page."""
+        return redirect("admin:portal_crrauction_change", obj.pk)
+
     def get_urls(self) -> list[URLPattern]:
         guarded = self.admin_site.admin_view
         return [

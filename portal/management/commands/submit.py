@@ -1,5 +1,6 @@
 import time
 from argparse import ArgumentParser
+from collections.abc import Iterator
 from typing import Any
 
 from django.core.management import CommandError
@@ -7,10 +8,11 @@ from django.utils import timezone
 
 from portal.intake.kinds import KINDS
 from portal.intake.submission import OPTIONS, Submission
+from portal.jobs.preview import Preview, preview
 from portal.jobs.requests import submit
 from portal.management.base import PortalCommand
 from portal.runs.models import BROKEN, UNFINISHED, Run, Status
-from settlements.errors import InputError
+from settlements.errors import EveryFault, InputError
 from settlements.formats.sources import files_at
 
 _PATIENCE_SECONDS = 15
@@ -38,12 +40,20 @@ class Command(PortalCommand):
         )
         parser.add_argument("--reason", default="", help="shown on every posting that this corrects")
         parser.add_argument("--wait", action="store_true", help="wait for a worker to finish the Runs")
+        parser.add_argument("--dry-run", action="store_true", help="say what would happen, and store nothing")
 
-    def handle(self, *, kind: str, paths: list[str], wait: bool, **options: Any) -> None:
+    def handle(self, *, kind: str, paths: list[str], wait: bool, dry_run: bool, **options: Any) -> None:
         self.require_migrated()
         began = timezone.now()
         chosen = {name: options[name] for name in (*OPTIONS, "reason")}
-        receipt = submit(Submission(kind, files_at(paths), **chosen))
+        submission = Submission(kind, files_at(paths), **chosen)
+        try:
+            if dry_run:
+                self.say("\n".join(_described(preview(submission))))
+                return
+            receipt = submit(submission)
+        except InputError as error:
+            raise EveryFault(*error.faults, unlisted=error.unlisted) from error
         self.say(f"{'Stored' if receipt.is_new else 'Already stored'} as Input {receipt.input.uid}.")
         for note in receipt.input.notes:
             self.say(note)
@@ -66,3 +76,21 @@ class Command(PortalCommand):
         if broken := runs.filter(status__in=BROKEN).first():
             error = InputError if broken.status == Status.FAILED else CommandError
             raise error(f"{broken} {broken.status}: {broken.log}")
+
+
+def _described(found: Preview) -> Iterator[str]:
+    if found.faults:
+        raise found.refusal()
+    for file in found.files:
+        for each in file["read_as"]:
+            yield f"{file['name']}: {each['table']} ({each['how']})."
+            columns = (
+                name if header == name else f"{header} as {name}" for name, header in each["matched"].items()
+            )
+            yield f"  Read: {', '.join(columns)}."
+            if each["ignored"]:
+                yield f"  Ignored: {', '.join(each['ignored'])}."
+    yield from (f"{found.period}.", *found.notes, *found.changes)
+    for run in found.runs:
+        yield f"Would run {run['kind']} {run['subject']}{', and correct what differs' * run['corrects']}."
+    yield f"Already stored as Input {found.repeats}." if found.repeats else "No faults. Nothing was stored."

@@ -11,10 +11,10 @@ from portal.intake.accept import kinds_open_to
 from portal.intake.models import Input
 from portal.intake.statement_requests import DECISION, DISPUTE, Dispute, disputes_of
 from portal.intake.submission import Submission
+from portal.intake.typed import refusal_text, typed_table
 from portal.jobs.requests import submit
 from portal.postings.models import Posting
 from portal.postings.statements import statements_for
-from portal.web.forms import refusal_text, typed_table
 from portal.web.statements.shared import is_simulated, reader
 from settlements.charges.layouts import ADJUSTABLE
 from settlements.errors import InputError

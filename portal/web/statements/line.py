@@ -11,15 +11,14 @@ from django.views.decorators.http import require_http_methods
 from portal.intake.accept import kinds_open_to
 from portal.intake.statement_requests import DISPUTE, LINE
 from portal.intake.submission import Submission
+from portal.intake.typed import refusal_text, typed_table
 from portal.jobs.requests import submit
 from portal.jobs.settlement.evidence import entity_behind
 from portal.postings.statements import Statement
-from portal.web.forms import refusal_text
 from portal.web.statements.shared import reader
 from settlements.charges.catalog import CHARGES
 from settlements.clock import SCED_INTERVAL, SETTLEMENT_INTERVAL, Period
 from settlements.errors import InputError
-from settlements.formats.sources import Source
 from settlements.formats.times import parse_time
 
 _WITH_TELEMETRY = ("BPDAMT", "SPDAMT", "EMREAMT")
@@ -30,10 +29,9 @@ def line_page(request: HttpRequest, id: uuid.UUID) -> HttpResponse:
     user, statement, error = reader(request), Statement.or_404(request.user, id), ""
     line = _line(request, statement)
     if request.method == "POST":
-        # The line's own names must keep their spaces, which `typed_table` would tidy.
         row = {name: request.GET.get(name, "") for name in LINE}
-        row |= {name: " ".join(request.POST.get(name, "").split()) for name in ("amount", "grounds")}
-        file = Source(f"{DISPUTE}.csv", pl.DataFrame([row]).write_csv().encode())
+        row |= {name: request.POST.get(name, "") for name in ("amount", "grounds")}
+        file = typed_table(DISPUTE, [row], exact=LINE)
         try:
             submit(Submission(DISPUTE, [file], user, statement.posting.simulated))
             return redirect("disputes")

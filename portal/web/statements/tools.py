@@ -5,19 +5,20 @@ from collections.abc import Callable
 from typing import Any
 
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_http_methods, require_safe
 
 from portal.intake.accept import kinds_open_to
 from portal.intake.models import Input
 from portal.intake.statement_requests import BILLED, WHAT_IF
 from portal.intake.submission import Submission
-from portal.jobs.requests import submit
+from portal.intake.typed import refusal_text, typed_table
+from portal.jobs.confirmation import uploaded
 from portal.jobs.settlement.what_if import result_of
 from portal.postings.statements import against_billed, statements_for
 from portal.runs.models import UNFINISHED
-from portal.web.forms import refusal_text, typed_table
 from portal.web.statements.shared import as_csv, is_simulated, paged, reader
+from portal.web.uploads.pages import SITE
 from settlements.charges.catalog import REVISIONS
 from settlements.charges.layouts import ALLOCATIONS
 from settlements.clock import operating_day
@@ -41,10 +42,7 @@ def what_if_page(request: HttpRequest) -> HttpResponse:
 
 @require_http_methods(["GET", "HEAD", "POST"])
 def shadow_page(request: HttpRequest) -> HttpResponse:
-    def files() -> list[Source]:
-        return [Source(upload.name or "billed", upload.read()) for upload in request.FILES.getlist("files")]
-
-    return _asking(request, BILLED, "shadow", files, str, {})
+    return _asking(request, BILLED, "shadow", lambda: uploaded(request, "files"), str, {})
 
 
 @require_safe
@@ -100,9 +98,7 @@ def _asking(
     user, error = reader(request), ""
     if request.method == "POST":
         try:
-            return redirect(
-                f"{page}-result", submit(Submission(kind, files(), user, is_simulated(user))).input.uid
-            )
+            return SITE.receive(request, Submission(kind, files(), user, is_simulated(user)))
         except InputError as refusal:
             error = worded(refusal)
     earlier = (

@@ -1,0 +1,33 @@
+"""Each kind of input, its columns and its blank files. They hold no data, so anyone may read them."""
+
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.utils.http import content_disposition_header
+from django.views.decorators.http import require_safe
+
+from portal.intake.kinds import KINDS, grouped
+from portal.intake.templates import TEMPLATES, template_named
+
+
+@require_safe
+def kind_list(request: HttpRequest) -> HttpResponse:
+    return render(request, "uploads/kinds.html", {"groups": grouped(KINDS)})
+
+
+@require_safe
+def kind_page(request: HttpRequest, kind: str) -> HttpResponse:
+    if kind not in KINDS:
+        raise Http404
+    context = {"name": kind, "kind": KINDS[kind], "templates": TEMPLATES[kind]}
+    return render(request, "uploads/kind.html", context)
+
+
+@require_safe
+def download(request: HttpRequest, kind: str, name: str) -> HttpResponse:
+    if (template := template_named(kind, name)) is None:
+        raise Http404
+    return HttpResponse(
+        template.data,
+        content_type=f"text/{'csv' if template.columns else 'plain'}; charset=utf-8",
+        headers={"Content-Disposition": content_disposition_header(True, template.name)},
+    )
