@@ -43,7 +43,6 @@
     const axis = { automargin: true, gridcolor: "var(--line)", zerolinecolor: "var(--edge)" };
     return {
       height: narrow ? 420 : 360,
-      margin: { t: 30 + 18 * text.split("<br>").length, r: 16, b: 48, l: 56 },
       paper_bgcolor: "var(--surface)",
       plot_bgcolor: "var(--surface)",
       font: { family: getComputedStyle(document.body).fontFamily, color: "var(--ink)", size: narrow ? 11 : 12 },
@@ -53,6 +52,7 @@
       // On a touch screen a drag must scroll the page, not zoom the chart.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
       ...layout,
+      margin: { t: 30 + 18 * text.split("<br>").length, r: 16, b: 52, l: 60, ...layout.margin },
       title: { ...layout.title, text, x: 14 / width, y: 1, yanchor: "top", pad: { t: text.includes("<br>") ? 24 : 14 } },
       xaxis: { ...axis, ...layout.xaxis },
       yaxis: { ...axis, ...layout.yaxis, ...shortNames(data, Math.floor(width / 17)) },

@@ -1,6 +1,10 @@
-// Keeps a filter's URL short, and shows that the next page is on its way.
+// Keeps a filter's URL short, shows that the next page is on its way, and keeps the current tab in sight.
 {
   const root = document.documentElement;
+
+  for (const current of document.querySelectorAll(":is(.site nav, .tabs) [aria-current]")) {
+    current.parentElement.scrollLeft = current.offsetLeft - current.parentElement.clientWidth / 3;
+  }
 
   // An empty `from` or subject asks for all history, where an absent one opens on the latest.
   document.addEventListener("formdata", ({ target: form, formData }) => {

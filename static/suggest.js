@@ -1,6 +1,7 @@
-// Type-ahead for each input with `data-suggest`: the site's search box, and a report's filters.
+// Type-ahead for each input with `data-suggest`: the site's search box, and filters.
 for (const [number, input] of document.querySelectorAll("input[data-suggest]").entries()) {
   const isSearch = input.type === "search";
+  const isReportFilter = "report" in input.form.dataset;
   const list = Object.assign(document.createElement("ul"), { id: `suggestions-${number}`, className: "suggestions", role: "listbox", ariaLabel: "Suggestions", hidden: true, tabIndex: -1 });
   input.form.append(list);
   Object.assign(input, { role: "combobox", ariaAutoComplete: "list", ariaExpanded: "false" });
@@ -43,8 +44,8 @@ for (const [number, input] of document.querySelectorAll("input[data-suggest]").e
     show([]);
   };
 
-  // A filter takes several values, so the one that is being typed is the last.
-  const earlierValues = () => (isSearch ? "" : input.value.slice(0, input.value.lastIndexOf(",") + 1));
+  // A report's filter takes several values, so the one that is being typed is the last.
+  const earlierValues = () => (isReportFilter ? input.value.slice(0, input.value.lastIndexOf(",") + 1) : "");
 
   const choose = (index) => {
     const { label, url } = results[index];
@@ -54,8 +55,9 @@ for (const [number, input] of document.querySelectorAll("input[data-suggest]").e
   };
 
   const ask = async (text) => {
-    const params = new URLSearchParams(isSearch ? {} : new FormData(input.form));
-    for (const name of [input.name, "sort"]) params.delete(name);
+    // A report's other filters narrow the suggestions. Other forms have fields that no report knows.
+    const narrows = ([name]) => (isReportFilter ? ![input.name, "sort"].includes(name) : ["series", "auction"].includes(name));
+    const params = new URLSearchParams([...new FormData(input.form)].filter(narrows));
     if (!isSearch) params.set("column", input.name);
     params.set("q", text);
     const turn = ++asked;

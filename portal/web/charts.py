@@ -197,6 +197,7 @@ def waterfall(steps: Sequence[tuple[str, Decimal]], total: str, unit: str) -> Ch
         "measure": ["absolute", *["relative"] * (len(steps) - 1), "total"],
         "text": [f"{amounts[0]:,}", *(f"{amount:+,}" for amount in amounts[1:]), f"{sum(amounts):,}"],
         "textposition": "auto",
+        "cliponaxis": False,
         "hoverinfo": "skip",
         "connector": {"line": {"color": COLOURS[-1], "width": 1}},
     } | {
@@ -207,5 +208,6 @@ def waterfall(steps: Sequence[tuple[str, Decimal]], total: str, unit: str) -> Ch
         "xaxis": {"title": {"text": unit}},
         "yaxis": {"type": "category", "autorange": "reversed", "ticksuffix": " "},
         "height": 160 + 32 * len(steps),
+        "margin": {"r": 48},
     }
     return Chart({"data": [trace], "layout": layout}, "")
