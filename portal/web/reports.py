@@ -23,6 +23,8 @@ from portal.web.tables import ROWS_A_PAGE, TABLE_PARAMS, table_page
 from settlements.clock import central_iso, central_label
 from settlements.errors import InputError
 
+_CELLS_A_PAGE = 2500
+"""A statement's lines can have over a hundred columns, and then fewer rows fit in 300 KB."""
 _WITH_RESOURCE_PAGES = ("base-points", "projected-base-points", "sced-curves", "resource-notices")
 
 
@@ -93,13 +95,14 @@ def _presets(query: RowQuery, asked: QueryDict) -> list[Preset]:
 
 def _table(query: RowQuery, rows: pl.DataFrame, params: QueryDict) -> dict[str, Any]:
     report = query.report
-    table = table_page(rows, params, ROWS_A_PAGE, f"-{next(iter(report.keys))}" if report.opens_on else "")
     # A text or optional column that is empty in every row, such as an FGR's flowgate, only takes up room.
     columns = [
         each
         for each in report.column_list
         if rows[each.name].count() or not (each.optional or each.kind == "text")
     ]
+    size = min(ROWS_A_PAGE, _CELLS_A_PAGE // len(columns))
+    table = table_page(rows, params, size, f"-{next(iter(report.keys))}" if report.opens_on else "")
     linked = [(row, _links(query, row)) for row in table["rows"]]
     cells = [[(each, row[each.name], links.get(each.name)) for each in columns] for row, links in linked]
     return table | {"columns": columns, "rows": cells}

@@ -38,7 +38,10 @@ class TimeAxis:
     def layout(self) -> dict[str, Any]:
         title = f"Time ({self.first.astimezone(CENTRAL):%Z})"
         if not (changes := self._clock_changes()):
-            return {"xaxis": {"type": "date", "title": {"text": title}}, "shapes": []}
+            axis: dict[str, Any] = {"type": "date", "title": {"text": title}}
+            if self.first == self.last:  # Plotly would span a millisecond.
+                axis["range"] = self.places(pl.Series([self.first - HOUR, self.last + HOUR]))
+            return {"xaxis": axis, "shapes": []}
         ticks, form = self._ticks()
         axis = {
             "type": "date",

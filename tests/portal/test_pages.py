@@ -1,14 +1,14 @@
 import re
-from datetime import UTC, datetime
+from html import unescape
 
-import polars as pl
+from django.template.loader import render_to_string
+from django.test import Client
 
 from portal.jobs.real_time.schedule import request_due_sced
-from portal.reports.declaration import Lines
-from portal.web.charts import MOST_POINTS, lines
-from settlements.clock import DAY, SCED_INTERVAL
+from settlements.clock import SCED_INTERVAL
+from tests.portal import history
 from tests.portal.market import signed_in, submit, user, work
-from tests.samples import auction_files, awards_file
+from tests.samples import NOON, auction_files, awards_file
 
 
 def cells(page, kind):
@@ -76,20 +76,51 @@ def test_a_posting_shows_its_rules_and_only_inputs_open_to_the_reader(market):
     assert ("resources.csv" in own, "resources.csv" in monitors) == (False, True)
 
 
-def trace(start, values):
-    times = [start + n * SCED_INTERVAL for n in range(len(values))]
-    return lines(Lines("x", "y", "by"), pl.DataFrame({"x": times, "y": values, "by": "a"}), "").figure[
-        "data"
-    ][0]
+def link(page, text):
+    return unescape(re.search(rf'<a href="([^"#]*)[^>]*>{re.escape(text)}</a>', page.text)[1])
 
 
-def test_a_chart_does_not_fold_the_repeated_hour():
-    drawn = trace(datetime(2025, 11, 2, 6, 50, tzinfo=UTC), [1, 2, 3])
-    assert (drawn["x"], drawn["text"][1:]) == (sorted(set(drawn["x"])), ["01:55 CDT", "01:00 CST"])
+def test_a_heading_sorts_the_whole_result_and_the_order_lasts_through_its_pages(db, client):
+    prices = [float(n * 37 % 120) for n in range(120)]
+    rows = {"settlement_point": [f"RN_{n}" for n in range(120)], "settlement_point_type": "RN", "lmp": prices}
+    history.post("lmps", NOON, rows)
+    url = "/reports/lmps/"
+    first = client.get(url + link(client.get(url), "LMP ($/MWh)"))
+    last = client.get(url + link(first, "Last"))
+    assert cells(first, "number") == [f"{n}.00" for n in range(119, 69, -1)]
+    assert cells(last, "number") == [f"{n}.00" for n in range(19, -1, -1)]
+    assert '<th aria-sort="descending" class="number">' in last.text
+    assert cells(client.get(url + link(last, "LMP ($/MWh)")), "number")[0] == "0.00"
+    assert "sort: there is no column" in client.get(url + "?sort=colour").text
 
 
-def test_thinning_a_chart_keeps_its_spikes():
-    values = [20.0] * (30 * DAY // SCED_INTERVAL)
-    values[1234], values[5678] = 5000.0, -250.0
-    drawn = trace(datetime(2026, 1, 1, tzinfo=UTC), values)["y"]
-    assert (max(drawn), min(drawn), len(drawn) <= MOST_POINTS) == (5000, -250, True)
+def test_presets_keep_the_other_filters_and_follow_a_history_that_has_ended(db, client, clock):
+    history.post_every_time()
+    page = client.get("/reports/lmps/?settlement_point=HB_1&page=2")
+    day = client.get(link(page, "Nov 02"))
+    assert link(page, "Nov 02") == "/reports/lmps/?settlement_point=HB_1&from=2025-11-02&to=2025-11-02"
+    assert cells(day, "time") == [f"2025-11-02 {each}" for each in ("23:55 CST", "01:00 CST", "00:00 CDT")]
+    assert (link(day, "Latest"), "Today" in day.text) == ("/reports/lmps/?settlement_point=HB_1", False)
+    clock.move_to(history.TIMES[-1].timestamp() + 10)
+    page = client.get("/reports/lmps/")
+    assert [link(page, each).split("?")[1] for each in ("Yesterday", "Last 7 days", "Last month")] == [
+        "from=2025-11-02&to=2025-11-02",
+        "from=2025-10-28&to=2025-11-03",
+        "from=2025-10-01&to=2025-10-31",
+    ]
+
+
+def test_a_refusal_says_what_to_do_next(db, client):
+    answers = [
+        client.get("/reports/base-points/"),
+        client.get("/", headers={"host": "bad host"}),
+        Client(enforce_csrf_checks=True).post("/accounts/login/"),
+    ]
+    assert [each.status_code for each in answers] == [404, 400, 403]
+    assert link(client.get("/reports/base-points/?from=2026-01-01"), "Sign in").endswith(
+        "%3Ffrom%3D2026-01-01"
+    )
+    for answer, advice in zip(answers, ("Sign in to continue", "try again", "reload the page"), strict=True):
+        assert advice in answer.text
+    # Django gives the page of a server error no request, and it must not need the database.
+    assert "Reload the page" in render_to_string("500.html")
