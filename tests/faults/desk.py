@@ -15,6 +15,7 @@ if __name__ == "__main__":
 
 from django.core.management import call_command
 from django.db import connection
+from django.db.models import Q
 from django.utils import timezone
 
 from portal.config.celery import app
@@ -24,6 +25,8 @@ from portal.jobs.crr import steps
 from portal.models import CrrAuction, Participant, Posting, Run, User
 from portal.participants import register, tokens
 from portal.participants.account_models import Scope
+from portal.runs.models import UNFINISHED
+from settlements.clock import DAY
 
 
 def migrate():
@@ -52,8 +55,14 @@ def send_again(pk, queue):
     app.send_task("execute_run", [pk], queue=queue)
 
 
-def create_auction(**terms):
-    CrrAuction.objects.create(**terms)
+def create_auction(holders, **terms):
+    register.enrol(holders, "is_crr_account_holder", simulated=False)
+    CrrAuction.objects.create(bids_open=timezone.now() - DAY, bids_close=timezone.now() + DAY, **terms)
+
+
+def publish_auction(name):
+    auction = CrrAuction.objects.get(name=name)
+    steps.publish_result(auction, auction.result["basis"])
 
 
 def take_step(step, name):
@@ -64,8 +73,17 @@ def runs(**filters):
     return list(Run.objects.filter(**filters).defer("rules").order_by("id").values())
 
 
-def postings(**filters):
-    return list(Posting.objects.filter(**filters).order_by("sequence").values())
+def busy_queues():
+    return list(Run.objects.filter(status__in=UNFINISHED).values_list("queue", flat=True))
+
+
+def postings(*conditions, **filters):
+    found = Posting.objects.filter(*conditions, **filters)
+    return list(found.order_by("sequence").values("uid", "sequence", "sha256"))
+
+
+def postings_open_to(participant):
+    return postings(Q(owner=None) | Q(owner__code=participant))
 
 
 if __name__ == "__main__":

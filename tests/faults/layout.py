@@ -65,9 +65,9 @@ class Layout:
             process.wait()
 
     @contextmanager
-    def also_running(self, **commands):
+    def also_running(self, commands, **environment):
         self.commands |= commands
-        self.start(*commands)
+        self.start(*commands, **environment)
         yield
         self.kill(*commands)
         for name in commands:

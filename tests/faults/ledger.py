@@ -26,6 +26,15 @@ _AFTER_EACH = {
 _GROWS_EACH_HOUR = "security-summary"
 
 
+def check_feed(portal, poller, stored):
+    """The poller has seen each of these once, in order, and what it downloaded matches its checksum."""
+    portal.until(lambda: len(poller.seen) >= len(stored))
+    seen = poller.seen[: len(stored)]
+    assert [(p["id"], p["sha256"]) for p in seen] == [(str(p["uid"]), p["sha256"]) for p in stored]
+    assert all(each["sha256_of_download"] == each["sha256"] for each in seen if poller.wants(each))
+    return seen
+
+
 class Ledger:
     """It opens the market at NOON, and follows it as a market monitor, who sees every posting."""
 
@@ -40,12 +49,9 @@ class Ledger:
     def check(self):
         """Waits until nothing more is due. Each posting must then be there once, and seen once."""
         portal = self.portal
-        portal.until(lambda: not self._missing() and not portal.ask("runs", status__in=["queued", "running"]))
+        portal.until(lambda: not self._missing() and not portal.ask("busy_queues"))
         stored = portal.ask("postings")
-        portal.until(lambda: len(self.poller.seen) >= len(stored))
-        seen = self.poller.seen[: len(stored)]
-        assert [each["id"] for each in seen] == [str(each["uid"]) for each in stored]
-        assert [each["sha256_of_download"] for each in seen] == [each["sha256"] for each in stored]
+        seen = check_feed(portal, self.poller, stored)
         assert [each["sequence"] for each in stored] == list(range(1, len(stored) + 1))
 
         counts = Counter((each["report"], each["subject"], each["owner"]) for each in seen)

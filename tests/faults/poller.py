@@ -41,8 +41,11 @@ class Poller(threading.Thread):
                 self.errors.append(error)
                 self.ending.wait(1)
 
+    def wants(self, posting):
+        return self.reports is None or posting["report"] in self.reports
+
     def _downloaded(self, posting):
-        if self.reports is not None and posting["report"] not in self.reports:
+        if not self.wants(posting):
             return posting
         digest = hashlib.sha256(self._get(posting["download_url"])).hexdigest()
         return posting | {"sha256_of_download": digest, "downloaded_at": self.clock.now()}

@@ -12,6 +12,7 @@ from tests.samples import auction_files
 
 pytestmark = pytest.mark.faults
 AFTER_COMMIT = ("committed", "not-acknowledged")
+SPARE_WORKER = {"spare": ["worker", "realtime"]}
 
 
 def lose_worker(portal, trap, **which):
@@ -60,7 +61,7 @@ def test_a_frozen_worker_wakes_after_another_has_done_its_run(portal, ledger, st
     trap = portal.trap("sced", step, "freeze")
     start = portal.next_interval()
     [frozen] = portal.until(trap.victims)
-    with portal.also_running(spare=["worker", "realtime"]):
+    with portal.also_running(SPARE_WORKER):
         portal.clock.shift(LEASE)
         ledger.check()
 
@@ -104,7 +105,7 @@ def test_two_schedulers_run(portal, ledger):
         assert len(portal.ask("runs", kind="sced", period_start=start)) == 1
         return len(set(asked_by.read_text().split())) == 2
 
-    with portal.also_running(second=["scheduler"], spare=["worker", "realtime"]):
+    with portal.also_running(SPARE_WORKER | {"second scheduler": ["scheduler"]}):
         for _ in range(3):
             portal.until(both_ask)
     assert not portal.deaths

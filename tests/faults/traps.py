@@ -80,7 +80,7 @@ def install(folder):
     from portal.jobs import execute, tasks
     from portal.jobs.real_time import sced
     from portal.postings import publish
-    from portal.runs import queueing
+    from portal.runs import leases, queueing
     from portal.runs.models import Run
 
     kind = None
@@ -119,6 +119,8 @@ def install(folder):
 
     tasks.execute, ContentFile.chunks = execute_knowing_the_kind, in_halves
     publish.LONGEST_SILENCE = LONGEST_SILENCE
+    if os.environ.get("TEST_FAULTS_LONG_LEASES"):  # For a Run that must outlast moves of the clock.
+        leases.LEASE *= 1000
     wrap(execute, "renewing", before="claimed")
     wrap(execute, "_compute_and_publish", before="computing")
     wrap(sced, "dispatch_binding", before="solving")
