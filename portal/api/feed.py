@@ -12,7 +12,8 @@ from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from portal.api.base import at_cursor, page_size, url_with
+from portal.api.base import page_size, url_with
+from portal.api.cursors import START, Place
 from portal.api.postings import REPORT
 from portal.api.schema import LIMIT
 from portal.api.serializers import ERRORS, PostingSerializer, list_of
@@ -25,7 +26,6 @@ from portal.reports import CATALOG, report_or_404
 from settlements.clock import central_iso
 from settlements.errors import InputError
 
-START = "start"
 LONGEST_WAIT = 55  # Proxies commonly give up on a silent server after 60 seconds.
 _SOURCES = {
     "id": "uid",
@@ -35,7 +35,14 @@ _SOURCES = {
     "rulebook": "run__rules__rulebook",
     "replaces": "replaces__uid",
 }
-
+_PAGE = list_of(
+    "Feed",
+    PostingSerializer,
+    cursor=serializers.CharField(),
+    expired=serializers.IntegerField(
+        required=False, help_text="Postings passed over, since they have expired."
+    ),
+)
 
 Described = dict[str, Any]
 
@@ -63,13 +70,15 @@ class Interest:
 
 
 class NothingNew(Response):
-    def __init__(self, request: Request, cursor: str, interest: Interest, seconds: float) -> None:
-        super().__init__({"results": [], "next": None, "cursor": cursor})
-        self.request, self.interest, self.seconds = request, interest, seconds
+    def __init__(
+        self, request: Request, cursor: str, interest: Interest, seconds: float, missed: dict[str, int]
+    ) -> None:
+        super().__init__({"results": [], "next": None, "cursor": cursor} | missed)
+        self.request, self.interest, self.seconds, self.missed = request, interest, seconds, missed
 
     def with_news(self, found: list[Described]) -> HttpResponse:
         """What the view would answer now, with the headers that the middleware gave this."""
-        body = JSONRenderer().render(_page(self.request, found, self.interest.size))
+        body = JSONRenderer().render(_page(self.request, found, self.interest.size) | self.missed)
         return HttpResponse(body, headers={**self.headers, "Content-Length": len(body)})
 
 
@@ -84,7 +93,7 @@ class NothingNew(Response):
         REPORT,
         LIMIT,
     ],
-    responses={200: list_of("Feed", PostingSerializer, cursor=serializers.CharField()), **ERRORS},
+    responses={200: _PAGE, **ERRORS},
 )
 @api_view()
 def feed(request: Request) -> Response:
@@ -94,12 +103,15 @@ def feed(request: Request) -> Response:
     slug = report_or_404(user, slug).slug if (slug := params.get("report")) else None
     cursor, size = params.get("after") or START, page_size(request, default=100, most=1000)
     seconds = _seconds(params.get("wait") or "0")
-    interest = Interest(user, slug, _place_of(user, cursor), size)
-    if not (sequences := interest.sequences()):
-        return NothingNew(request, cursor, interest, seconds)
+    place = Place.of(user, cursor)
+    interest = Interest(user, slug, place.sequence, size)
+    sequences = interest.sequences()
+    missed = place.passed_over(user, slug, max(sequences[:size], default=None))
+    if not sequences:
+        return NothingNew(request, cursor, interest, seconds, missed)
     found = described(sequences)
     note(seen for sequence, seen in certified_in(found).items() if sequence in sequences[:size])
-    return Response(_page(request, list(found.values()), size))
+    return Response(_page(request, list(found.values()), size) | missed)
 
 
 def _page(request: Request, found: list[Described], size: int) -> dict[str, Any]:
@@ -119,14 +131,6 @@ def _seconds(text: str) -> float:
     except ValueError:
         pass
     raise InputError("wait: give a number of seconds, 0 or more.")
-
-
-def _place_of(user: Reader, cursor: str) -> int:
-    return (
-        0
-        if cursor == START
-        else at_cursor(Posting.objects.visible_to(user).only("sequence"), cursor).sequence
-    )
 
 
 def certified_in(found: dict[int, Described]) -> dict[int, Seen]:

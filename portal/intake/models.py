@@ -7,6 +7,7 @@ from django.utils import timezone
 from portal.audit.models import Action
 from portal.audit.trail import note_records
 from portal.config.storage import fetch, scan_table
+from portal.intake.expiry import require_kept
 from portal.participants.models import User
 from portal.participants.owned import Immutable, Owned, OwnedQuerySet
 from settlements.formats.sources import Source, unpack
@@ -39,6 +40,7 @@ class Input(Immutable, Owned):
         return f"{self.kind}: {names[0]}{more}" + (" (simulated)" if self.simulated else "")
 
     def sources(self) -> list[Source]:
+        require_kept(self)
         note_records(Action.READ, [self])
         return unpack(Source(file["name"], fetch(file["path"])) for file in self.files)
 
@@ -47,6 +49,7 @@ class Input(Immutable, Owned):
         return self.table("rows").collect()
 
     def table(self, name: str) -> pl.LazyFrame:
+        require_kept(self, name)
         note_records(Action.READ, [self])
         return scan_table(self.tables[name])
 

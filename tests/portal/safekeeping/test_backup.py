@@ -53,7 +53,9 @@ def stored():
 def test_a_whole_market_comes_back_row_for_row_and_goes_on(full_market, files, settings, tmp_path, clock):
     staff = with_token("staff")
     key = accounts.turn_on_mfa(accounts.confirmed("beta"))[0]
-    documents = {each["DocID"]: reading.zip_of(each) for n in (LMPS, AUCTION_RESULTS) for each in reading.listed(n)}
+    documents = {
+        each["DocID"]: reading.zip_of(each) for n in (LMPS, AUCTION_RESULTS) for each in reading.listed(n)
+    }
     assert Document.objects.exclude(file="").exists()
     served, interrupted = feed(staff), claim(request_sced(NOON + SCED_INTERVAL, simulated=False).pk)
     before, contents = every_row(), {name: fetch(name) for name in stored()}
@@ -71,14 +73,20 @@ def test_a_whole_market_comes_back_row_for_row_and_goes_on(full_market, files, s
     # Found the blunt way: a file is named if its digest occurs in a row, or in a handover that is.
     text = str(before) + str([contents[run["handover"]] for run in before["portal_run"] if run["handover"]])
     assert {name: fetch(name) for name in stored()} == {n: data for n, data in contents.items() if n in text}
-    assert {name.split("/")[0] for name in stored()} >= {"postings", "inputs", "handovers", "auctions", "documents"}
+    assert {name.split("/")[0] for name in stored()} >= {
+        "postings",
+        "inputs",
+        "handovers",
+        "auctions",
+        "documents",
+    }
 
     assert feed(staff) == served
     assert {id: reading.zip_of({"DocID": id}) for id in documents} == documents
     clock.shift(timedelta(minutes=5))
     browser = accounts.sign_in("beta")
     assert accounts.who(browser) is None
-    browser.post(accounts.CODE, {"code": accounts.app_code(key)})
+    browser.post("/accounts/login/code/", {"code": accounts.app_code(key)})
     assert accounts.who(browser) == "beta"
     sweep()
     assert Run.objects.get(pk=interrupted.pk).sent_at == timezone.now()
@@ -87,7 +95,9 @@ def test_a_whole_market_comes_back_row_for_row_and_goes_on(full_market, files, s
     assert "No faults" in command("verify")
 
 
-def test_a_poller_that_is_ahead_of_the_backup_is_told_where_to_go_on(real_time, settings, tmp_path, clock, client):
+def test_a_poller_that_is_ahead_of_the_backup_is_told_where_to_go_on(
+    real_time, settings, tmp_path, clock, client
+):
     kept = feed(client)
     reading.listed(LMPS)
     command("backup", tmp_path / "backups")
@@ -135,7 +145,9 @@ def test_verify_finds_holes_and_changed_rows_and_lists_strays(prices, clock):
     stray, _ = store("postings/lmps", b"left by a failed Run"), store("pending", b"an upload")
     assert "Nothing names" not in command("verify")
     clock.move_to(os.stat(prices / stray).st_mtime + 7200)  # noqa: PTH116
-    assert [each for each in command("verify").splitlines() if "Nothing" in each] == [f"Nothing names: {stray} (20 bytes)"]
+    assert [each for each in command("verify").splitlines() if "Nothing" in each] == [
+        f"Nothing names: {stray} (20 bytes)"
+    ]
 
     shifted = Posting.objects.get(sequence=4)
     with connection.cursor() as cursor:
@@ -164,7 +176,9 @@ def test_verify_checks_packs_with_and_without_a_checksum_in_their_names(prices):
     assert [f"Altered: {each.file}" in found for each in (first, second, third)] == [True, True, False]
 
 
-def test_a_pack_that_a_correction_replaces_during_the_backup_is_made_again(prices, settings, tmp_path, monkeypatch, client):
+def test_a_pack_that_a_correction_replaces_during_the_backup_is_made_again(
+    prices, settings, tmp_path, monkeypatch, client
+):
     served, dump = rows(client, "lmps"), backup._dump
 
     def corrected_afterwards(*arguments):
@@ -217,7 +231,11 @@ def test_a_restore_that_fails_stores_nothing(prices, settings, tmp_path, monkeyp
     [folder] = archive.whole_backups(destination)
     lose_everything(settings, tmp_path / "new")
     empty = every_row()
-    for path in (destination / "files" / file, folder / "tables/portal_run.jsonl.gz", folder / "manifest.json"):
+    for path in (
+        destination / "files" / file,
+        folder / "tables/portal_run.jsonl.gz",
+        folder / "manifest.json",
+    ):
         flip_a_bit(path)
         assert str(path) in command("restore", destination, status=2)
         flip_a_bit(path)

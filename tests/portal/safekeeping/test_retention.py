@@ -40,7 +40,9 @@ def prices(db, settings, tmp_path):
 
 
 def keep_from(settings, day, *names):
-    settings.MIS_RETENTION = ",".join(f"{name}={(operating_day(timezone.now()) - day).days}" for name in names)
+    settings.MIS_RETENTION = ",".join(
+        f"{name}={(operating_day(timezone.now()) - day).days}" for name in names
+    )
 
 
 def expire_and_delete(clock):
@@ -76,7 +78,10 @@ def test_a_day_expires_with_its_corrections_and_answers_clearly(prices, settings
     cursor = feed(client)["cursor"]
     correction, certified = history.post_prices(TIMES[0], 50), history.post_base_points(TIMES[0], 10)
     history.compact_all()
-    ids, kept = {int(each["DocID"]) for each in reading.listed(12300)}, rows(client, "lmps", **{"from": "2025-11-02"})
+    ids, kept = (
+        {int(each["DocID"]) for each in reading.listed(12300)},
+        rows(client, "lmps", **{"from": "2025-11-02"}),
+    )
     keep_from(settings, FIRST_DAY + DAY, "real-time")
     assert "is under 7 days old" in command("expire")
     assert not ExpiredPosting.objects.exists()
@@ -88,11 +93,17 @@ def test_a_day_expires_with_its_corrections_and_answers_clearly(prices, settings
     assert every_row() == before
     assert "Removed 2: base-points (real), before 2025-11-02" in expire_and_delete(clock)
     assert dict(Removal.objects.values_list("what", "count")) == {"lmps": 3, "base-points": 2}
-    named = {*Posting.objects.values_list("file", flat=True), *Compaction.objects.values_list("file", flat=True)}
+    named = {
+        *Posting.objects.values_list("file", flat=True),
+        *Compaction.objects.values_list("file", flat=True),
+    }
     assert {path for path in prices.rglob("*.p*")} == {prices / name for name in named}
 
     answer = client.get("/api/v1/reports/lmps/rows/").json()
-    assert (answer["results"], "before 2025-11-02 00:00 CDT have expired" in answer["notes"][0]) == (kept, True)
+    assert (answer["results"], "before 2025-11-02 00:00 CDT have expired" in answer["notes"][0]) == (
+        kept,
+        True,
+    )
     assert not client.get("/api/v1/reports/lmps/rows/?from=2025-11-02").json()["notes"]
     for url in ("/api/v1/postings/{}/", "/api/v1/postings/{}/download/", "/postings/{}/"):
         gone = client.get(url.format(correction.uid))
@@ -195,7 +206,11 @@ def test_nothing_that_has_expired_is_late_or_is_posted_again(full_market, files,
     assert client.get(explained).json()["shares"] == shares
 
     def due_work():
-        for task in (tasks.request_due_disclosures, tasks.request_due_statements, tasks.request_due_compactions):
+        for task in (
+            tasks.request_due_disclosures,
+            tasks.request_due_statements,
+            tasks.request_due_compactions,
+        ):
             task()
             work()
 
@@ -209,7 +224,9 @@ def test_nothing_that_has_expired_is_late_or_is_posted_again(full_market, files,
     settings.MIS_RETENTION, before = EVERYTHING, record_of_the_day()
     assert "is blocked" in expire_and_delete(clock)
     assert record_of_the_day() == before
-    assert {"lmps", "base-points", "sced-disclosure"} < set(ExpiredPosting.objects.values_list("report", flat=True))
+    assert {"lmps", "base-points", "sced-disclosure"} < set(
+        ExpiredPosting.objects.values_list("report", flat=True)
+    )
     assert set(ExpiredInput.objects.values_list("input__kind", flat=True)) > {"load-forecast", "cop"}
     assert_all_download(staff)
 
