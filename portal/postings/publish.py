@@ -11,6 +11,7 @@ from django.utils import timezone
 
 from portal.intake.models import Input
 from portal.postings.drafts import Draft, draft
+from portal.postings.expiry import expired_reports
 from portal.postings.models import Compaction, FeedHead, LongestPeriod, Posting, Provenance
 from portal.reports.declaration import Report
 from portal.runs.leases import finish, give_back
@@ -50,6 +51,9 @@ def publish(
         if not is_current():
             give_back(run)
             return
+        if expired := expired_reports(run) & {each.blank.report for each in drafts}:
+            drafts = [each for each in drafts if each.blank.report not in expired]
+            log = [*log, f"Expired, and so not posted again: {', '.join(sorted(expired))}."]
         slugs = [each.blank.report for each in drafts]
         earlier = list(
             Posting.objects.standing().filter(simulated=run.simulated, subject=run.subject, report__in=slugs)

@@ -1,11 +1,11 @@
 """A folder of backups, in format 1.
 
-    files/NAME                       every stored file, shared by the backups that name it
-    backups/TIME/manifest.json       the release, migrations and tables, and the SHA-256 of each part
-    backups/TIME/manifest.sha256
-    backups/TIME/files.jsonl.gz      [name, size, SHA-256] of each file; both null if it was left out
-    backups/TIME/tables/NAME.jsonl.gz
-    backups/TIME/home/NAME           the secret key, unless the environment gives it
+    files/NAME                         every stored file, shared by the backups that name it
+    snapshots/TIME/manifest.json       the release, migrations and tables, and the SHA-256 of each part
+    snapshots/TIME/manifest.sha256
+    snapshots/TIME/files.jsonl.gz      [name, size, SHA-256] of each file; both null if it was left out
+    snapshots/TIME/tables/NAME.jsonl.gz
+    snapshots/TIME/home/NAME           the secret key, unless the environment gives it
 
 A backup is written under a name that starts with a dot, and renamed once all of it is on disk.
 """
@@ -27,7 +27,7 @@ from portal.safekeeping.database import Row, Step, Table
 from settlements.errors import InputError
 
 FORMAT = 1
-BACKUPS, FILES, HOME = "backups", "files", "home"
+BACKUPS, FILES, HOME = "snapshots", "files", "home"
 MANIFEST, CHECKSUM, FILE_LIST = "manifest.json", "manifest.sha256", "files.jsonl.gz"
 
 

@@ -7,15 +7,14 @@ bytes in hex, JSON as text, booleans as 0 and 1, and durations in microseconds.
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
 
 from django.apps import apps
 from django.apps.registry import Apps
 from django.db import connection, transaction
-from django.db.migrations.executor import MigrationExecutor
 from django.db.migrations.loader import MigrationLoader
-from django.db.migrations.recorder import MigrationRecorder
 from django.db.models import Field, Model
 
 from portal.processes.schema import refuse_a_later_release
@@ -74,15 +73,21 @@ def one_moment() -> Iterator[None]:
         yield
     elif connection.vendor == "postgresql":
         with transaction.atomic():
-            _execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
-            _execute("SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL statement_timeout = 0")
+            execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
+            execute("SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL statement_timeout = 0")
             yield
     else:
-        _execute("BEGIN DEFERRED")  # `atomic` would take the write lock.
+        execute("BEGIN DEFERRED")  # `atomic` would take the write lock.
         try:
             yield
         finally:
-            _execute("ROLLBACK")
+            execute("ROLLBACK")
+
+
+@cache
+def migrations() -> MigrationLoader:
+    """Those of this release."""
+    return MigrationLoader(None)
 
 
 def applied_steps() -> list[Step]:
@@ -92,13 +97,13 @@ def applied_steps() -> list[Step]:
 
 
 def unknown_among(steps: Iterable[Step]) -> list[str]:
-    known = MigrationLoader(None).disk_migrations
+    known = migrations().disk_migrations
     replaced = {step for each in known.values() for step in each.replaces}
     return [".".join(step) for step in steps if step not in known and step not in replaced]
 
 
 def models_at(steps: Collection[Step]) -> list[type[Model]]:
-    loader = MigrationLoader(None)
+    loader = migrations()
     nodes = [step for step in steps if step in loader.graph.nodes]
     registry: Apps = apps if len(nodes) == len(loader.graph.nodes) else loader.project_state(nodes).apps
     stored = set(connection.introspection.table_names())
@@ -117,15 +122,15 @@ def kind_of(field: "Field[Any, Any]") -> str:
 
 def read(table: Table) -> Iterator[Row]:
     forms = _READ[connection.vendor]
-    values = (forms.get(kind, "{}").format(_quoted(name)) for name, kind in table.columns.items())
+    values = (forms.get(kind, "{}").format(quoted(name)) for name, kind in table.columns.items())
     with connection.chunked_cursor() as cursor:
-        cursor.execute(f"SELECT {', '.join(values)} FROM {_quoted(table.name)}")
+        cursor.execute(f"SELECT {', '.join(values)} FROM {quoted(table.name)}")
         while rows := cursor.fetchmany(_ROWS_AT_ONCE):
             yield from map(list, rows)
 
 
 def write(table: Table, rows: Iterable[Row]) -> None:
-    target = f"{_quoted(table.name)} ({', '.join(map(_quoted, table.columns))})"
+    target = f"{quoted(table.name)} ({', '.join(map(quoted, table.columns))})"
     rows = _as_stored(table, rows)
     with connection.cursor() as cursor, connection.wrap_database_errors:
         if connection.vendor == "postgresql":
@@ -150,54 +155,10 @@ def _as_stored(table: Table, rows: Iterable[Row]) -> Iterator[Row]:
         yield row
 
 
-@contextmanager
-def all_or_nothing() -> Iterator[None]:
-    """A transaction in which migrations can run. SQLite needs its foreign keys off before one begins."""
-    was_checking = connection.disable_constraint_checking()
-    try:
-        with transaction.atomic():
-            yield
-            connection.check_constraints()
-    finally:
-        if was_checking:
-            connection.enable_constraint_checking()
-
-
-def start_empty(steps: Collection[Step]) -> list[type[Model]]:
-    """Leave the tables of these migrations, with no rows."""
-    applied = applied_steps()
-    if set(applied) != set(steps):
-        cascade = " CASCADE" * (connection.vendor == "postgresql")
-        for model in models_at(applied):
-            _execute(f"DROP TABLE {_quoted(model._meta.db_table)}{cascade}")
-        if (recorder := MigrationRecorder(connection)).has_table():
-            recorder.flush()
-        executor = MigrationExecutor(connection)
-        leaves = executor.loader.graph.leaf_nodes()
-        plan = [
-            each for each in executor.migration_plan(leaves) if (each[0].app_label, each[0].name) in steps
-        ]
-        executor.migrate(leaves, plan)
-    models = models_at(steps)
-    for model in models:
-        _execute(f"DELETE FROM {_quoted(model._meta.db_table)}")
-    return models
-
-
-def finish_writing(models: list[type[Model]]) -> None:
-    """New ids follow the stored ones. PostgreSQL alters no table whose foreign keys are still unchecked."""
-    connection.check_constraints()
-    for meta in (model._meta for model in models if connection.vendor == "postgresql"):
-        if meta.auto_field:
-            table, id = _quoted(meta.db_table), str(meta.auto_field.column)
-            ids = f"pg_get_serial_sequence('{table}', '{id}')"
-            _execute(f"SELECT setval({ids}, greatest(max({_quoted(id)}), nextval({ids}))) FROM {table}")
-
-
-def _quoted(name: str) -> str:
+def quoted(name: str) -> str:
     return connection.ops.quote_name(name)
 
 
-def _execute(statement: str) -> None:
+def execute(statement: str) -> None:
     with connection.cursor() as cursor:
         cursor.execute(statement)

@@ -8,10 +8,8 @@ from pathlib import Path
 from typing import IO
 
 from django.conf import settings
-from django.contrib.contenttypes.models import ContentType
 from django.core.files.base import File
 from django.core.files.storage import default_storage
-from django.core.management import call_command
 from django.db import DataError, IntegrityError, connection
 from django.utils import timezone
 
@@ -26,7 +24,7 @@ from portal.postings.models import Compaction, FeedHead, Restoration
 from portal.processes.schema import migrating_alone
 from portal.runs.models import Run, Status
 from portal.runs.queueing import RESEND_AFTER
-from portal.safekeeping import archive, database
+from portal.safekeeping import archive, database, schema
 from portal.safekeeping.archive import Backup
 from portal.safekeeping.backup import key_fingerprint
 from portal.safekeeping.database import Row
@@ -48,11 +46,10 @@ def restore(backup: Backup) -> list[str]:
         _require_empty()
         raise_any(map(Fault, backup.damaged_parts()))
         raise_any(map(Fault, _damaged_files(backup)))
-        with _files_copied(backup), database.all_or_nothing():
+        with _files_copied(backup), schema.all_or_nothing():
             _require_empty()
             _load(backup)
             _resume(backup)
-            connection.check_constraints()
             has_key = _restore_home(backup)
     return list(_warnings(backup, has_key))
 
@@ -130,15 +127,13 @@ def _put(pool: Path, file: Row, added: IO[bytes]) -> None:
 
 def _load(backup: Backup) -> None:
     """Into the tables as they were then, which are then migrated as in any upgrade."""
-    models = database.start_empty(backup.steps)
-    for table in backup.tables:
-        try:
-            database.write(table, backup.rows(table))
-        except (DataError, IntegrityError) as error:
-            raise InputError(f"This database cannot hold a row of {table.name}: {error}") from error
-    database.finish_writing(models)
-    ContentType.objects.clear_cache()
-    call_command("migrate", verbosity=0)
+    with schema.refilling(schema.start_empty(backup.steps)):
+        for table in backup.tables:
+            try:
+                database.write(table, backup.rows(table))
+            except (DataError, IntegrityError) as error:
+                raise InputError(f"This database cannot hold a row of {table.name}: {error}") from error
+    schema.upgrade_from(backup.steps)
 
 
 def _resume(backup: Backup) -> None:

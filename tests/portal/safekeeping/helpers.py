@@ -7,7 +7,7 @@ from django.apps import apps
 from django.core.management import CommandError, call_command
 
 from portal.config.services import storage_at
-from portal.safekeeping import database
+from portal.safekeeping import database, schema
 
 
 def command(*arguments, status=0):
@@ -28,7 +28,7 @@ def use_storage(settings, place):
 
 
 def lose_everything(settings, new_storage):
-    database.start_empty(database.applied_steps())
+    schema.start_empty(database.applied_steps())
     use_storage(settings, new_storage)
 
 

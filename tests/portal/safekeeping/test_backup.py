@@ -34,7 +34,7 @@ from tests.portal.safekeeping.helpers import (
 from tests.s3 import s3_server
 from tests.samples import NOON
 
-LMPS, AUCTION_RESULTS = 12300, 11203
+LMPS, AUCTION_RESULTS = 12300, 11201
 
 
 @pytest.fixture

@@ -97,7 +97,7 @@ def test_a_day_expires_with_its_corrections_and_answers_clearly(prices, settings
         *Posting.objects.values_list("file", flat=True),
         *Compaction.objects.values_list("file", flat=True),
     }
-    assert {path for path in prices.rglob("*.p*")} == {prices / name for name in named}
+    assert set(prices.rglob("*.p*")) == {prices / name for name in named}
 
     answer = client.get("/api/v1/reports/lmps/rows/").json()
     assert (answer["results"], "before 2025-11-02 00:00 CDT have expired" in answer["notes"][0]) == (
@@ -163,7 +163,7 @@ def test_a_kept_statement_keeps_what_would_settle_it_again(settled, files, setti
     settings.MIS_RETENTION = EVERYTHING.replace("settlement=7", "statement-lines=7")
     clock.shift(8 * DAY)
     said = expire_and_delete(clock)
-    assert "it goes only with statements, which is kept for ever" in said
+    assert "it goes only with statement-gaps, which is kept for ever" in said
     assert "telemetry (real), since statements is kept from 2025-11-20" in said
     assert not Posting.objects.filter(topic="performance").exclude(report="gredp-criteria").exists()
     settlement.correct_price(40)
@@ -215,8 +215,9 @@ def test_nothing_that_has_expired_is_late_or_is_posted_again(full_market, files,
             work()
 
     def record_of_the_day():
-        reports = staff.get("/api/v1/status/?from=2026-01-15&to=2026-01-15").json()["reports"]
-        return [(each["slug"], each["gaps"], (each["counts"] or {}) | {"empty": 0}) for each in reports]
+        reports = staff.get("/api/v1/status/?from=2026-01-15&to=2026-01-15").json()["results"]
+        assert [each["counts"]["empty"] for each in reports if each["report"] == "lmps"] == [0]
+        return [(each["report"], each["gaps"], (each["counts"] or {}) | {"empty": 0}) for each in reports]
 
     clock.move_to(day_start(date(2027, 1, 1)))
     due_work()

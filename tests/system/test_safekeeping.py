@@ -1,0 +1,99 @@
+"""Backups of real installations: under load, from one database to the other, and from earlier releases."""
+
+import os
+import secrets
+import shutil
+import subprocess
+import tarfile
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psycopg
+import pytest
+
+from tests.conftest import ROOT
+from tests.promises.store_home import HOMES
+from tests.system.processes import Installation, eventually
+
+pytestmark = [pytest.mark.slow, pytest.mark.services]
+STORED_BACKUPS = sorted(Path(__file__).with_name("backups").glob("*.tar.xz"))
+"""One of each format, with what its portal served. They are never made again."""
+
+
+@pytest.fixture
+def postgresql(unavailable):
+    if not (server := os.environ.get("TEST_DATABASE_URL")):
+        unavailable("needs PostgreSQL; set TEST_DATABASE_URL")
+    name = f"nodal_mis_test_{secrets.token_hex(8)}"
+    with psycopg.connect(server, autocommit=True) as postgres:
+        postgres.execute(f"CREATE DATABASE {name}")
+        yield urlsplit(server)._replace(path=f"/{name}").geturl()
+        postgres.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def installation(folder, home, database=""):
+    policy = {"MIS_RETENTION": "day-ahead-prices=7", "PYTHONPATH": str(ROOT)}
+    return Installation(folder, MIS_HOME=str(folder / home), DATABASE_URL=database, **policy)
+
+
+def unpack(archive, folder):
+    with tarfile.open(archive) as stored:
+        stored.extractall(folder, filter="data")
+
+
+def embedded(archive, folder):
+    unpack(archive, folder / "old")
+    shutil.move(folder / "old/served.json", folder)
+    return installation(folder, "old")
+
+
+def inside(*calls):
+    return ["shell", "-v0", "-c", "; ".join(["from tests.system.safekeeping import *", *calls])]
+
+
+@contextmanager
+def busy(portal, first):
+    """The postings made before the block are left in `seen`. More must be made within it."""
+    stop, is_busy, posted = (portal.folder / name for name in ("stop", "busy", "posted"))
+    load = subprocess.Popen(
+        [portal.command, *inside(first, "keep_busy()")], env=portal.environment, cwd=portal.folder
+    )
+    try:
+        eventually(lambda: is_busy.exists() or load.poll() is not None, 300)
+        (portal.folder / "seen").write_text(seen := posted.read_text())
+        yield
+    finally:
+        stop.touch()
+        status = load.wait(120)
+    assert status == 0
+    assert len(posted.read_text()) > len(seen)
+    for each in (stop, is_busy, posted):
+        each.unlink()
+
+
+def test_a_busy_embedded_portal_moves_to_postgresql_and_back(tmp_path, postgresql):
+    old = embedded(max(HOMES.glob("*.tar.xz")), tmp_path)
+    with busy(old, "call_command('migrate', verbosity=0)"):
+        old.run("backup", "backups")
+    moved = installation(tmp_path, "moved", postgresql)
+    with busy(moved, "restore_and_check()"):
+        moved.run("backup", "backups")
+    assert not (tmp_path / "moved/portal.sqlite3").stat().st_size
+    assert (tmp_path / "moved/secret-key").read_text() == (tmp_path / "old/secret-key").read_text()
+    installation(tmp_path, "back").run(*inside("restore_and_check()"))
+
+
+@pytest.mark.parametrize("archive", STORED_BACKUPS, ids=lambda path: path.name)
+def test_a_stored_backup_restores(tmp_path, postgresql, archive):
+    """Into a database that this release has set up already, and with tables of its own."""
+    unpack(archive, tmp_path)
+    portal = installation(tmp_path, "new", postgresql)
+    portal.run(*inside("call_command('migrate', verbosity=0)", "restore_and_check()"))
+
+
+@pytest.mark.faults
+@pytest.mark.parametrize("archive", sorted(HOMES.glob("*.tar.xz")), ids=lambda path: path.name)
+def test_a_stored_home_moves_to_postgresql_in_place_and_unmigrated(tmp_path, postgresql, archive):
+    embedded(archive, tmp_path).run("backup", "backups")
+    installation(tmp_path, "old", postgresql).run(*inside("restore_and_check()"))
