@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import polars as pl
+from django.conf import settings
 
 from portal.audit.models import Action
 from portal.audit.trail import note_records
@@ -26,6 +27,24 @@ class DamagedFile(Exception):
 
 class TooManyRows(InputError):
     """More rows match than may be held in memory."""
+
+
+class TooWideASearch(TooManyRows):
+    """So few rows match that finding them would hold a request for too long."""
+
+
+@dataclass
+class _Search:
+    """Only a streamed download may search any range."""
+
+    passed_over: int = 0
+
+    def count(self, rows: int) -> None:
+        self.passed_over += rows
+        if self.passed_over > (most := settings.MIS_MAX_SEARCHED_ROWS):
+            raise TooWideASearch(
+                f"The filters pass over more than {most:,} rows. Add dates, or download CSV or Parquet."
+            )
 
 
 @dataclass(frozen=True)
@@ -65,10 +84,10 @@ def page_of_rows(
 ) -> tuple[pl.DataFrame, Position | None]:
     """Up to `size` matching rows from `start` on, and where the next page starts."""
     if start:
-        batches = Snapshot.of(query, start.posting.period_start).batches()
+        batches = Snapshot.of(query, start.posting.period_start).batches(_Search().count)
         batches = (rows.filter(_from(start)) for rows in batches)
     else:
-        batches = Snapshot.of(query).batches()
+        batches = Snapshot.of(query).batches(_Search().count)
     parts, count, following = [no_rows(query.report)], 0, None
     for rows in batches:
         parts.append(rows.head(size - count))

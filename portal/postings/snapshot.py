@@ -1,6 +1,6 @@
 """A query's rows as they stood at one moment, from packs where they serve and from posted files elsewhere."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -57,11 +57,19 @@ class Snapshot:
                 times.append(postings.changed_at(self.as_of))
         return max(filter(None, times), default=None)
 
-    def batches(self) -> Iterator[pl.DataFrame]:
-        """The matching rows in order, each with its PLACE. A batch may be empty."""
-        return noted(self.query, self._batches())
+    def batches(self, passed_over: Callable[[int], None] = lambda _: None) -> Iterator[pl.DataFrame]:
+        """The matching rows in order, each with its PLACE. A batch may be empty.
 
-    def _batches(self) -> Iterator[pl.DataFrame]:
+        `passed_over` hears how many rows were read for each batch and did not match.
+        """
+        return noted(self.query, self._matching(passed_over))
+
+    def _matching(self, passed_over: Callable[[int], None]) -> Iterator[pl.DataFrame]:
+        for read, rows in self._batches():
+            passed_over(read - rows.height)
+            yield rows
+
+    def _batches(self) -> Iterator[tuple[int, pl.DataFrame]]:
         predicate, wanted, held = self.query.predicate(), self._wanted(), _Held()
         most_rows = _MOST_PACKED_ROWS if wanted else min(_MOST_PACKED_ROWS, BATCH_ROWS)
         for stretch in self._stretches:
@@ -69,7 +77,8 @@ class Snapshot:
             if blocks is None:
                 yield from held.release(predicate)
                 slices = slices_of(self._postings(stretch))
-                yield from (rows.filter(predicate) for rows in read_slices(self.query.report, slices))
+                for rows in read_slices(self.query.report, slices):
+                    yield rows.height, rows.filter(predicate)
             elif blocks:
                 if held.blocks and held.is_whole != stretch.is_whole:
                     yield from held.release(predicate)
@@ -134,15 +143,15 @@ class _Held:
         self.is_whole = sequences is None
         self.is_in_order &= len(blocks) == 1
 
-    def release(self, predicate: pl.Expr) -> Iterator[pl.DataFrame]:
+    def release(self, predicate: pl.Expr) -> Iterator[tuple[int, pl.DataFrame]]:
         if not self.blocks:
             return
         if not self.is_whole:
             predicate &= pl.col(SEQUENCE).is_in(pl.Series(self.sequences, dtype=pl.Int64).implode())
-        rows = pl.scan_parquet(self.blocks).collect().filter(predicate)
+        read, rows = self.rows, pl.scan_parquet(self.blocks).collect().filter(predicate)
         rows = rows if self.is_in_order else rows.sort(PLACE)
         self.blocks, self.sequences, self.rows, self.is_in_order = [], [], 0, True
-        yield rows
+        yield read, rows
 
 
 def _within(postings: PostingQuerySet, start: datetime, end: datetime) -> PostingQuerySet:

@@ -8,6 +8,7 @@ from pathlib import Path
 from settlements.cli import crr_clear, crr_disclose, fasd, gredp, sced, self_commit, settle, urc
 from settlements.cli.output import write_output
 from settlements.errors import InputError
+from settlements.formats.readings import assumptions, recorded
 from settlements.rulebook import RULEBOOKS, Rulebook
 
 BAD_INPUT = 2
@@ -51,11 +52,13 @@ def main(arguments: Sequence[str]) -> int:
     options = build_parser().parse_args(arguments)
     try:
         rulebook = Rulebook(options.rulebook, frozenset(options.on), frozenset(options.off))
-        output = options.calculate(options, rulebook)
+        with recorded() as readings:
+            output = options.calculate(options, rulebook)
         write_output(output, options.out)
     except InputError as error:
         print(error, file=sys.stderr)
         return BAD_INPUT
     used = output.summary.get("rules", {}).get("rulebook", rulebook)  # An evidence bundle brings its own.
-    print(*output.lines, *output.notes, f"Rulebook: {used}. Results are in {options.out}.", sep="\n")
+    notes = [*output.notes, *assumptions(readings)]
+    print(*output.lines, *notes, f"Rulebook: {used}. Results are in {options.out}.", sep="\n")
     return 0

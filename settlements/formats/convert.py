@@ -33,6 +33,8 @@ _PADDING = " \t\r\n\u00a0\u200b\u202f\ufeff"
 _NO_VALUE = ["na", "n/a", "#n/a", "nan", "null", "none", "-"]
 _UNTIDY = f'^[{_PADDING}]|[{_PADDING}]$|^="|^(?i:{"|".join(_NO_VALUE)}|)$'
 _CONTROL = r"\p{Cc}"
+_RESPELT = r"[\p{Cc}\p{M}\u00a0]"
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 _FLAGS = {"yes": "Y", "1": "Y", "no": "N", "0": "N"}
 _SECOND_PASS = ("Y", "true")
 _STRAY_FLAG = "is flagged as in the repeated hour, but is not; flag only the second pass of that hour"
@@ -76,11 +78,28 @@ class Conversion:
         self.reading = replace(cells.reading, decimal_mark=mark, date_order=order)
         record(self.reading)
         self.rows = pl.DataFrame([cells.frame[ROW], *map(self._column, layout.fields)])
+        self._refuse_totals()
         self.faults.sort(key=lambda fault: fault.row or 0)
 
     def accepted(self) -> pl.DataFrame:
         raise_any(self.faults, self.fault_count)
         return self.rows
+
+    def _refuse_totals(self) -> None:
+        """A last row of sums would pass for one more holder or Resource."""
+        if self.rows.height < 3:
+            return
+        for label in (field for field in self.layout.fields if field.kind == "text"):
+            if squash(self.raw[label.name][-1] or "") in _TOTALS and self._ends_with_sum():
+                is_last = self.rows[ROW] == self.rows[ROW][-1]
+                self._refuse(label, is_last, lambda _: "this is a row of totals; delete it")
+
+    def _ends_with_sum(self) -> bool:
+        numbers = pl.col([field.name for field in self.layout.fields if field.kind == "number"]).cast(
+            pl.Float64
+        )
+        is_sum = (numbers.last() != 0) & ((numbers.sum() - 2 * numbers.last()).abs() < 0.01)
+        return any(each[0] for each in self.rows.select(is_sum))
 
     def _conventions(self) -> tuple[DecimalMark | None, DateOrder | None]:
         """The decimal mark and the order of dates, unless an earlier part of the file has settled them."""
@@ -105,7 +124,7 @@ class Conversion:
         return by_kind[field.kind](field, raw).alias(field.name)
 
     def _text(self, field: Field, raw: pl.Series) -> pl.Series:
-        is_clean = raw.is_in(field.choices) if field.choices else ~raw.str.contains(_CONTROL)
+        is_clean = raw.is_in(field.choices) if field.choices else ~raw.str.contains(_RESPELT)
         if is_clean.all():
             return raw
         written = raw.drop_nulls().unique()
@@ -115,7 +134,9 @@ class Conversion:
             meant = pl.Series([known.get(squash(text)) for text in written], dtype=pl.String)
             cause = f"is not one of {', '.join(field.choices)}"
         else:
-            meant = written.set(written.str.contains(_CONTROL), None)
+            # Names that look the same are the same, whether from a Mac or a web page.
+            meant = written.str.normalize("NFC").str.replace_all("\u00a0", " ")
+            meant = meant.set(meant.str.contains(_CONTROL), None)
             cause = "has a line break or control character"
         values = _replaced(raw, written, meant)
         self._refuse(field, raw.is_not_null() & values.is_null(), lambda text: f"{text!r} {cause}")

@@ -19,7 +19,7 @@ _QUOTING = "quote cells that hold"
 
 
 class Body:
-    """Blank rows are skipped, and so are repeats of the header and of the titles above it."""
+    """It skips blank rows, code fences, and repeats of the header and of the titles above it."""
 
     def __init__(self, header: Header, layout: Layout, file: str, most_rows: int) -> None:
         self.header, self.file, self.most_rows = header, file, most_rows
@@ -30,7 +30,7 @@ class Body:
         needed = [self.places[field.name] for field in layout.fields if not (field.optional or field.blank)]
         self.telling = max(needed, default=min(self.places.values()))
         """A column in which data does not look like a row that is skipped."""
-        skipped = [header.cells, *header.above, []]
+        skipped = [header.cells, *header.above, [], ["```"]]
         self.skipped = {_plain(cells) for cells in skipped}
         self.signs = {squash(cells[self.telling]) if len(cells) > self.telling else "" for cells in skipped}
         self.is_always_longer = True

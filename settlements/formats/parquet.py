@@ -25,7 +25,7 @@ def _reading(name: str) -> Iterator[None]:
         yield
     except ConnectionError:
         raise  # Storage is at fault, not the file.
-    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+    except (pa.ArrowException, OSError, ValueError, OverflowError, LookupError) as error:
         raise InputError(
             Fault(f"the Parquet file cannot be read ({str(error).strip()[:200]})", name)
         ) from error

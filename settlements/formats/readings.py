@@ -1,9 +1,12 @@
 """How each file was read, so that its sender can see what was recognised."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+
+from settlements.errors import some_of
+from settlements.formats.times import ASSUMED
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _MARKS = {".": "decimal points", ",": "decimal commas"}
@@ -38,6 +41,12 @@ class Reading:
             f"{self.rows:,} row{'s' * (self.rows != 1)}",
         ]
         return ", ".join(part for part in parts if part)
+
+
+def assumptions(readings: Iterable[Reading]) -> list[str]:
+    files = dict.fromkeys(each.file for each in readings if each.date_order == ASSUMED)
+    note = f"Nothing in {some_of(files, 3)} shows the order of dates, so 01/02 is read as 2 January."
+    return [note] * bool(files)
 
 
 _record: ContextVar[list[Reading] | None] = ContextVar("readings", default=None)

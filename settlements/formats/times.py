@@ -7,7 +7,8 @@ from typing import Literal
 
 from settlements.clock import CENTRAL, DAY, HOUR
 
-DateOrder = Literal["month first", "day first", "unknown"]
+DateOrder = Literal["month first", "day first", "unknown", "assumed month first"]
+ASSUMED: DateOrder = "assumed month first"
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 YEARS = range(1990, 2100)
@@ -41,9 +42,9 @@ def date_order(texts: Iterable[str], european: bool) -> DateOrder | None:
     month_first = sum(int(match["second"]) > 12 for match in found)
     if day_first or month_first:
         return "day first" if day_first > month_first else "month first"
-    if not found:
+    if all(int(match["first"]) == int(match["second"]) for match in found):
         return None
-    return "unknown" if european or _may_be_days_running(found) else "month first"
+    return "unknown" if european or _may_be_days_running(found) else ASSUMED
 
 
 def _may_be_days_running(dates: Sequence[re.Match[str]]) -> bool:
@@ -148,7 +149,7 @@ def _leading_date(text: str, order: DateOrder) -> tuple[date, str]:
         return date(year, month, day), text[match.end() :]
     except ValueError:
         is_swapped = match.re is _NUMERIC_DATE and month > 12 >= day
-        hint = f" when read {order}, as the file's other dates are" * is_swapped
+        hint = f"; the file's other dates are {order}" * is_swapped
         raise ValueError(f"is not a day of the calendar{hint}") from None
 
 

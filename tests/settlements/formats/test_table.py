@@ -7,8 +7,6 @@ from decimal import Decimal
 import polars as pl
 import pytest
 import xlsxwriter
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from settlements.errors import InputError
 from settlements.formats.layout import Field, Layout
@@ -125,12 +123,3 @@ def test_ercots_flag_tells_the_repeated_hours_apart():
         "2025-11-02T06:30:00+00:00",
         "2025-11-02T07:30:00+00:00",
     ]
-
-
-@settings(max_examples=300)
-@given(st.integers(0, len(CLEAN)), st.integers(0, 12), st.text('0123456789,;"\n\r-+:./TZe$( \0é', max_size=8))
-def test_damage_gives_rows_or_a_clear_error(at, length, inserted):
-    try:
-        assert all(None not in row for row in read(CLEAN[:at] + inserted + CLEAN[at + length :]))
-    except InputError as error:
-        assert str(error).startswith("t.csv")

@@ -1,0 +1,185 @@
+"""What is refused because it could be misread, and what the sender is told."""
+
+import io
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+import pytest
+import xlsxwriter
+
+from settlements.charges.files import read_tables
+from settlements.cli import main
+from settlements.dispatch.market import read_market
+from settlements.errors import MAX_FAULTS, InputError
+from settlements.formats import streams
+from settlements.formats.layout import Field, Layout
+from settlements.formats.readings import recorded
+from settlements.formats.sources import Source
+from settlements.formats.streams import Stream, read_batches
+from settlements.formats.table import read_table
+from settlements.operations.ercot_files import read_ercot_files
+from settlements.performance.layouts import FREQUENCY
+from tests.samples import save, source, three_bus
+
+AMOUNTS = Layout("amounts", (Field("name"), Field("mw", "number"), Field("cap", "number", optional=True)))
+TIMES = Layout("times", (Field("time", "time"), Field("mw", "number", optional=True)))
+FALL = "11/02/2025"
+
+
+def refusal(read, *arguments):
+    with pytest.raises(InputError) as caught:
+        read(*arguments)
+    return caught.value
+
+
+def workbook(*sheets, hidden=()):
+    with xlsxwriter.Workbook(buffer := io.BytesIO()) as book:
+        for at, rows in enumerate(sheets):
+            sheet = book.add_worksheet()
+            for number, cells in enumerate(rows):
+                sheet.write_row(number, 0, cells)
+            if at in hidden:
+                sheet.hide()
+    return Source("t.xlsx", buffer.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("layout", "lines", "message"),
+    [
+        (
+            AMOUNTS,
+            ["name;mw", "A;21.400", "B;950"],
+            "row 2, column mw: '21.400' could have a decimal mark or",
+        ),
+        (AMOUNTS, ["name\tmw", "A\t1,234"], "'1,234' could have a decimal mark or a thousands separator"),
+        (
+            AMOUNTS,
+            ["name;mw", "A;1,5", "B;2,5", "C;3.5"],
+            "row 4, column mw: '3.5' is not a number in a file",
+        ),
+        (AMOUNTS, ["name,mw,cap", "A,5,", "B,1,234.5,"], "row 3: the row has 4 cells and the header 3"),
+        (AMOUNTS, ["name,mw", "A,12 3456"], "'12 3456' is not a number"),
+        (AMOUNTS, ["name,mw", "A,1$2"], "'1$2' is not a number"),
+        (AMOUNTS, ["A,1", "name,mw", "B,2"], "row 1: this looks like data, but is above the header in row 2"),
+        (AMOUNTS, ["name,mw", "A,1", "B,2", "Total,3"], "row 4, column name: this is a row of totals"),
+        (TIMES, ["time", "01/02/2026", "02/02/2026", "03/02/2026"], "could be day first or month first"),
+        (TIMES, ["time", "01/14/2026", "01/15/2026", "16/01/2026"], "the file's other dates are month first"),
+        (TIMES, ["time", "01/14/2026 13:00 AM"], "is not a time of day"),
+        (TIMES, ["time", "30000"], "is outside the years 1990 to 2099"),
+        (
+            TIMES,
+            ["time,DSTFlag", f"{FALL} 00:30,Y", f"{FALL} 01:30,Y", f"{FALL} 01:30,N"],
+            "flag only the second",
+        ),
+    ],
+)
+def test_what_could_be_misread_is_refused_with_its_cause(layout, lines, message):
+    assert message in str(refusal(read_table, [source("t.csv", *lines)], layout))
+
+
+@pytest.mark.parametrize(
+    ("layout", "lines", "column", "values"),
+    [
+        (FREQUENCY, ["time;hz", "2026-01-15;60,012", "2026-01-16;59,987"], "hz", [60.012, 59.987]),
+        (FREQUENCY, ["time;hz", "2026-01-15;60.012"], "hz", [60.012]),
+        (AMOUNTS, ["name;mw", "A;21.400", "B;0.5"], "mw", [21.4, 0.5]),
+        (AMOUNTS, ["name,mw", "A,1 234 567", 'B,"($1,200.50)"', "C,5 $"], "mw", [1234567, -1200.5, 5]),
+        (AMOUNTS, ["name,mw,cap", "A,50,100,", "B,1,234,"], "cap", [100, 234]),
+        (AMOUNTS, ["name,mw", "A,1", "B,2", "TOTAL,7"], "name", ["A", "B", "TOTAL"]),
+        (AMOUNTS, ["```", "name,mw", "An\u0303il\u00a01,1", "```"], "name", ["A\u00f1il 1"]),
+    ],
+)
+def test_what_the_file_settles_is_read(layout, lines, column, values):
+    assert read_table([source("t.csv", *lines)], layout)[column].to_list() == values
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("DeliveryDate,HourEnding,SettlementPoint,SettlementPointPrice", FALL + ",02:00,HB_X,{}"),
+        (
+            "DeliveryDate,DeliveryHour,DeliveryInterval,SettlementPoint,SettlementPointType,SettlementPointPrice",
+            FALL + ",2,1,HB_X,HU,{}",
+        ),
+        (
+            "Hour Ending,COAST,EAST,FWEST,NORTH,NCENT,SOUTH,SCENT,WEST,ERCOT",
+            FALL + " 02:00,1,1,1,1,1,1,1,1,{}",
+        ),
+    ],
+)
+def test_ercots_repeated_hour_without_its_flag_is_refused_as_that(header, row):
+    file = source("t.csv", header, row.format(1), row.format(2))
+    assert "happens twice, as the clocks go back" in str(refusal(read_ercot_files, [file], date.min))
+
+
+def test_a_workbook_loses_no_sheet_and_its_numbers_keep_their_point():
+    table = [["name", "mw"], ["A", 1.234]]
+    assert "Sheet1 and Sheet2 both have" in str(refusal(read_table, [workbook(table, table)], AMOUNTS))
+    assert read_table([workbook(table[:1], table, table, hidden=[2])], AMOUNTS)["mw"].to_list() == [1.234]
+    assert "'1,5' is not a number" in str(refusal(read_table, [workbook([*table, ["B", "1,5"]])], AMOUNTS))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("];", "] / 1000;", "code changes the bus table"),
+        ("0.1", "0,1", "a decimal point"),
+        ("240", "2_40", "'2_40'"),
+    ],
+)
+def test_a_case_is_not_read_otherwise_than_matlab_would_mean_it(old, new, message):
+    assert message in str(refusal(read_market, source("c.m", three_bus().text().replace(old, new))))
+
+
+def test_every_fault_of_every_file_is_listed_and_the_message_stays_short():
+    meter = source("meter.csv", "interval_start,resource,mwh", *["soon,A,x"] * 40, "a,b,c,d", "e,f,g,h")
+    load = source("load.csv", "interval_start,qse,load_mwh", "2026-01-15,Q,")
+    error = refusal(read_tables, [meter, replace(meter, name="meter2.csv"), load])
+    of_meter = [
+        *((row, name) for row in range(2, 42) for name in ("interval_start", "mwh")),
+        (42, None),
+        (43, None),
+    ]
+    expected = [(file, *place) for file in ("meter.csv", "meter2.csv") for place in of_meter]
+    assert [(each.file, each.row, each.column) for each in error.faults] == [
+        *expected,
+        ("load.csv", 2, "load_mwh"),
+    ]
+    assert str(error).splitlines()[25:] == ["... and 140 more."]
+    error = refusal(read_table, [source("t.csv", "name,mw", *["A,x"] * (MAX_FAULTS + 7))], AMOUNTS)
+    assert (len(error.faults), error.unlisted) == (MAX_FAULTS, 7)
+
+
+def test_a_large_file_has_one_decimal_mark_one_reading_and_all_its_faults(monkeypatch):
+    monkeypatch.setattr(streams, "CHUNK_BYTES", 60)
+    lines = ["name;mw;note", "A;1,5;", *['B;1.234;"two\nlines"'] * 20]
+
+    def read(*more):
+        return pl.concat(read_batches(Stream.of(source("t.csv", *more)), AMOUNTS))
+
+    with recorded() as readings:
+        assert read(*lines)["mw"].to_list() == [1.5, *[1234] * 20]
+    assert [each.rows for each in readings] == [21]
+    assert [each.row for each in refusal(read, *lines, "C;x;", *lines[2:], "D;y;").faults] == [23, 44]
+
+
+def test_how_a_file_was_read_is_recorded_even_if_it_is_refused():
+    text = "Title\n\n Time ;MW;Remark\n31.01.2026;1,5;\n01.02.2026;x;\n"
+    with recorded() as readings:
+        refusal(read_table, [Source("t.csv", text.encode("utf-16")), source("u.csv", "when,mw")], TIMES)
+    first, second = readings
+    assert (
+        first.summary() == "CSV, UTF-16, semicolons, decimal commas, dates day first, header in row 3, 2 rows"
+    )
+    assert (first.columns, first.ignored) == ({"time": "Time", "mw": "MW"}, ("Remark",))
+    assert (second.columns, second.ignored) == ({"mw": "mw"}, ("when",))
+
+
+def test_calc_says_when_it_has_assumed_the_order_of_dates(tmp_path, capsys):
+    for day, is_said in (("01/02/2026", True), ("01/22/2026", False)):
+        rows = (f"{day} 12:{minute:02},B,5,5,10,0,ON" for minute in (0, 5, 10))
+        header = "SCED Time Stamp,Resource Name,Telemetered Net Output,Base Point,HSL,LSL,status"
+        folder = save(tmp_path / str(is_said), [source("esr_sced.csv", header, *rows)])
+        assert main(["gredp", str(folder), "--out", str(tmp_path / "out")]) == 0
+        assert ("01/02 is read as 2 January" in capsys.readouterr().out) == is_said
