@@ -1,7 +1,8 @@
 """A workbook's sheets, as CSV.
 
 They are read in a process of their own, under limits on memory and time. Calamine holds a sheet as a full
-rectangle, so two cells in opposite corners of a 5 kB file would otherwise end the process that reads it.
+rectangle, so two cells in opposite corners of a 5 kB file ask for gigabytes, and a failed request ends the
+process.
 """
 
 import json

@@ -53,7 +53,7 @@ def read_contingencies(source: Source, tables: Mapping[str, Matrix], grid: Grid)
     outages: dict[str, set[int]] = defaultdict(set)
     dropping_units = set()
     for n, row in enumerate(rows):
-        known = len(row) == 7 and all(token.replace(".", "", 1).isdigit() for token in row[2:])
+        known = len(row) == 7 and all(token.replace(".", "", 1).isdecimal() for token in row[2:])
         change = tuple(float(row[at]) for at in (2, 4, 5, 6)) if known else None
         if change not in (_BRANCH_OUTAGE, _UNIT_OUTAGE):
             cause = "only outages are contingencies: BR_STATUS or GEN_STATUS replaced by 0"
