@@ -17,7 +17,7 @@ from settlements.clock import SCED_INTERVAL, Period, interval_start, operating_d
 from settlements.dispatch.inputs.offers import invalidated_offers
 from settlements.dispatch.inputs.resources import COP
 from settlements.dispatch.inputs.table import UNTIL_REPLACED, Conditions, Context, InputTable
-from settlements.errors import InputError
+from settlements.errors import InputError, some_of
 from settlements.formats.sources import Source, unused_note
 from settlements.formats.table import PLACE, read_table, refuse_rows
 from settlements.operations.ercot_files import HISTORIES, read_ercot_files
@@ -29,9 +29,12 @@ def check_network(submission: Submission, sources: list[Source]) -> Checked:
     start = interval_start(submission.effective or timezone.now())
     qses = dict.fromkeys(market.units.name, submission.qse) if submission.qse else {}
     size = f"{len(market.grid.buses.number):,} buses and {market.units.in_service.sum():,} units in service."
+    represented = qses or register.qse_of(operating_day(start), submission.simulated)
+    unowned = some_of(name for name in market.units.name if name not in represented)
+    warning = f"No QSE represents {unowned}. Until one is registered, nobody gets their Base Points."
     return Checked(
         Period(start, UNTIL_REPLACED),
-        notes=[size, *market.warnings()],
+        notes=[size, *market.warnings(), *[warning] * bool(unowned)],
         register=partial(register.represent_from, operating_day(start), qses, submission.simulated),
     )
 

@@ -22,6 +22,8 @@ from settlements.errors import InputError
 from settlements.formats.sources import Source
 
 _IN_CENTRAL_TIME = "As 2026-01-31 14:05, in Central time."
+# ERCOT's files are real, a dispute has its own series, and the simulator knows one network only.
+_NEVER_CHOOSE_SERIES = ("ercot-history", "crr-results", "dispute-decision", "network")
 
 
 def form_page(request: HttpRequest, template: str = "form", **context: Any) -> HttpResponse:
@@ -101,6 +103,8 @@ class OptionsForm(InputForm):
     def __init__(self, kind: str, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.kind = kind
+        if kind in _NEVER_CHOOSE_SERIES or "auction" in KINDS[kind].options:
+            self.fields.pop("simulated", None)
         for name in set(OPTIONS) - set(KINDS[kind].options):
             self.fields[name].widget = forms.HiddenInput()
         if "auction" in KINDS[kind].options:

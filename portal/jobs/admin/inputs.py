@@ -20,7 +20,7 @@ _MOST_RUNS = 40
 
 @admin.register(Input)
 class InputAdmin(OwnedAdmin[Input]):
-    list_display = ["__str__", "subject", "period_start", "owner", "submitted_by", "received_at"]
+    list_display = ["__str__", "period_start", "owner", "submitted_by", "received_at"]
     list_filter = ["simulated", one_of("kind", KINDS)]
     list_select_related = ["owner", "submitted_by"]
     fields = [

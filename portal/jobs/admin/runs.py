@@ -61,7 +61,7 @@ class AttentionFilter(admin.SimpleListFilter):
 
 @admin.register(Run)
 class RunAdmin(OwnedAdmin[Run]):
-    list_display = ["__str__", "state", "queue", "attempts", "requested_at", "finished_at"]
+    list_display = ["__str__", "state", "requested_at", "finished_at"]
     list_filter = [AttentionFilter, "status", "simulated", one_of("kind", JOBS)]
     actions = ["run_again"]
     fields = [

@@ -5,7 +5,6 @@ from typing import Any
 from django.contrib.admin import AdminSite
 from django.http import HttpRequest
 from django.template.response import TemplateResponse
-from django.urls import reverse
 from django.utils.text import slugify
 
 from portal.jobs.admin.overview import overview
@@ -18,7 +17,6 @@ _GROUPS = {
     "Schedule": ("PeriodicTask", "CrontabSchedule", "IntervalSchedule"),
 }
 _NAMES = {
-    "User": "Logins",
     "AuthToken": "API tokens",
     "PeriodicTask": "Scheduled tasks",
     "CrontabSchedule": "Times of day",
@@ -46,7 +44,7 @@ class OperatorSite(AdminSite):
             {
                 "name": title,
                 "app_label": slugify(title),
-                "app_url": f"{reverse('admin:index')}#records",
+                "app_url": found[0]["admin_url"],
                 "models": found,
             }
             for title, found in (groups | {"Other": list(models.values())}).items()

@@ -7,6 +7,8 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 
+from portal.auctions.models import CrrAuction
+from portal.intake import registrations
 from portal.intake.fleets import REQUEST
 from portal.intake.kinds import KINDS, grouped
 from portal.intake.statement_requests import BILLED, DISPUTE, WHAT_IF
@@ -19,17 +21,23 @@ from portal.participants.models import User
 from portal.runs.models import Status
 from settlements.errors import InputError
 
-ALREADY_STORED = "These files are already stored. Nothing changed."
 _ONLY_FROM_QSES = (REQUEST, DISPUTE, WHAT_IF, BILLED)
+_ONLY_AS_FILES = ("ercot-history", "crr-results", "crr-network", "crr-load")
+_REGISTERS = {registrations.PARTICIPANTS: "participant", registrations.RESOURCES: "resource"}
 
 
 def _stored(request: HttpRequest, receipt: Receipt) -> HttpResponse:
     if receipt.is_new:
         queued = sum(run.status == Status.QUEUED for run in receipt.runs)
-        messages.success(request, f"Stored. Runs queued: {queued}.")
+        messages.success(request, f"Stored. Runs queued: {queued}." if queued else "Stored.")
     else:
-        messages.info(request, ALREADY_STORED)
-    return redirect("admin:portal_input_change", receipt.input.pk)
+        messages.info(request, "These files are already stored. Nothing changed.")
+    stored = receipt.input
+    if stored.kind in _REGISTERS:
+        return redirect(f"admin:portal_{_REGISTERS[stored.kind]}_changelist")
+    if auction := CrrAuction.objects.filter(name=stored.subject).first():
+        return redirect("admin:portal_crrauction_change", auction.pk)
+    return redirect("admin:portal_input_change", stored.pk)
 
 
 def _form_url(options: dict[str, Any]) -> str:
@@ -45,7 +53,12 @@ def upload(request: HttpRequest) -> HttpResponse:
         groups = grouped(each for each in KINDS if each not in _ONLY_FROM_QSES)
         return form_page(request, "kinds", title="Upload an input", groups=groups, to_upload=True)
     form = UploadForm(name, request.POST or None, request.FILES or None, initial=request.GET.dict())
-    about = {"name": name, "kind": KINDS[name], "templates": TEMPLATES[name], "may_type": True}
+    about = {
+        "name": name,
+        "kind": KINDS[name],
+        "templates": TEMPLATES[name],
+        "may_type": name not in _ONLY_AS_FILES,
+    }
     return _receive(request, form, template="upload", title=f"Upload {name}", **about)
 
 
