@@ -1,6 +1,7 @@
 """What changes in production, what it refuses, and the way in to an empty installation."""
 
 import asyncio
+import re
 import runpy
 from contextlib import redirect_stderr
 from datetime import timedelta
@@ -22,6 +23,7 @@ from portal.config import sign_in as sign_in_settings
 from portal.config.handler import Handler
 from portal.example.models import ExampleMarket
 from portal.participants.models import Role, User
+from tests.conftest import ROOT
 from tests.portal.accounts import PASSWORD, login, turn_on_mfa
 from tests.samples import NOON
 
@@ -195,3 +197,12 @@ def test_a_crowd_takes_turns_and_a_download_that_nobody_reads_holds_none(setting
     settings.MIDDLEWARE, settings.ROOT_URLCONF, settings.MIS_WEB_CONNECTIONS = [], Routes, 3
     assert asyncio.run(crowd(Handler())) == [b"xx"] * 9
     assert Crowd.most == 3
+
+
+def test_the_manual_lists_every_setting():
+    source = "".join(each.read_text() for each in (ROOT / "portal/config").glob("*.py"))
+    read = set(re.findall(r'(?:env\.\w+|environ\.get)\("(\w+)"', source))
+    table = (ROOT / "docs/running.md").read_text().split("## Settings")[1].split("\n## ")[0]
+    assert read == {
+        name for row in table.split("\n| ") for name in re.findall(r"`(\w+)`", row.split(" | ")[0])
+    }
