@@ -106,7 +106,7 @@
 
   button.addEventListener("click", () => {
     paused = !paused;
-    [label.textContent, button.textContent] = paused ? ["Paused", "Resume"] : ["Live", "Pause"];
+    [label.textContent, button.textContent] = paused ? ["Paused", "Resume"] : ["Updating", "Pause"];
     say("");
     update();
   });

@@ -79,7 +79,7 @@ class Event(models.Model):
     alert = models.ForeignKey(Alert, models.CASCADE, related_name="events")
     at = models.DateTimeField(default=timezone.now)
     text = models.CharField(max_length=400)
-    path = models.CharField(max_length=1000, help_text="Of the page that tells more.")
+    path = models.TextField(help_text="Of the page that tells more.")
     posting_uid = models.UUIDField(null=True, blank=True, help_text="Of a statement.")
     delivery = models.CharField(max_length=16, choices=Delivery, default=Delivery.WAITING, db_index=True)
 

@@ -81,7 +81,7 @@ class Migration(migrations.Migration):
                 ),
                 ("at", models.DateTimeField(default=django.utils.timezone.now)),
                 ("text", models.CharField(max_length=400)),
-                ("path", models.CharField(help_text="Of the page that tells more.", max_length=1000)),
+                ("path", models.TextField(help_text="Of the page that tells more.")),
                 ("posting_uid", models.UUIDField(blank=True, help_text="Of a statement.", null=True)),
                 (
                     "delivery",

@@ -122,8 +122,8 @@ def test_a_late_report_is_told_once(real_time, mailed, clock):
     assert subjects(mailed()) == ["“LMPs” was late at 2026-01-15 12:06 CST"]
     run_until(clock, NOON + 2 * SCED_INTERVAL)
     assert mailed() == []
-    clock.shift(HOUR)
-    assert mailed() == []
+    clock.shift(2 * SCED_INTERVAL)
+    assert mailed() == [], "It is late again within half an hour."
 
 
 def test_a_new_statement_is_told_without_amounts_to_its_owner_alone(settled, mailed):

@@ -2,10 +2,13 @@ import re
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from portal.jobs.real_time.disclosure import request_bus_lists
 from portal.reports import CATALOG
 from portal.web.market.hexagons import MOST_CELLS, Hexagons
+from portal.web.market.legibility import breaks_of
 from settlements.clock import DAY, HOUR, SCED_INTERVAL
 from settlements.formats.sources import Source
 from tests.portal.dashboard import count_queries, panel, post_market, said, traces
@@ -37,7 +40,7 @@ def test_it_follows_the_market_and_says_when_it_is_late(real_time, client, clock
     assert "1 1-3_1 BASE CASE 60.00 100.0 100.0" in said(first, "constraints")
     assert "From $10.00 at bus 1 in LZ_1 to $50.00 at bus 3 in LZ_1." in said(first, "map")
     shades = {bus: shade for shade, bus in re.findall(r'class="s(\d)" d="[^"]*"><title>Bus (\d)', first.text)}
-    assert (shades, "20 25 30 35 40 45" in said(first, "map")) == ({"1": "0", "2": "3", "3": "6"}, True)
+    assert (shades, "10 20 30 40 50 60" in said(first, "map")) == ({"1": "1", "2": "3", "3": "5"}, True)
 
     def again():
         return client.get("/", headers={"If-None-Match": first["ETag"]})
@@ -101,7 +104,7 @@ def test_ercots_own_files_show_their_last_values(db, client, data):
     assert "SCED run of 2026-09-07 11:40 CDT Imported" in said(page, "prices")
     assert "138_ALV_NAL_1 SMDOPHR5 14.64 389.2 389.2" in said(page, "constraints")
     assert "N_TO_H" not in page.text
-    assert traces(page, "demand")["Forecast"][:2] == [63783, 61542]
+    assert traces(page, "demand")["Forecast"][:2] == [63783.16, 61542.00]
 
 
 def test_a_zone_with_two_unlabelled_prices_shows_both(db, client):
@@ -122,7 +125,8 @@ def test_simulated_prices_are_marked_and_never_mixed_with_real_ones(db, client):
         )
 
     post("lmps", NOON, {"settlement_point": ["LZ_A"], "lmp": [1.0]}, simulated=True)
-    assert shown("/") == shown("/?series=real") == ({"LZ_A": [1]}, True, True)
+    post("weather-zone-load", NOON, {"hour_start": [NOON], "weather_zone": "SYSTEM", "mw": 5.0})
+    assert shown("/") == ({"LZ_A": [1]}, True, True)
     post("lmps", NOON, {"settlement_point": ["LZ_A"], "lmp": [2.0]})
     assert shown("/") == shown("/?series=nonsense") == ({"LZ_A": [2]}, False, False)
     assert shown("/?series=simulated") == ({"LZ_A": [1]}, True, True)
@@ -145,6 +149,13 @@ def test_the_hexagons_are_few_and_keep_a_spike(count):
     hexagons = Hexagons.over(10.0 * rng.integers(0, 101, (count, 2)), notability)
     assert len(hexagons.bus) <= MOST_CELLS
     assert notability.argmax() in hexagons.outlines()
+
+
+@given(st.lists(st.floats(-9000, 9000), min_size=1, max_size=30))
+def test_the_scale_rises_and_has_the_median_in_its_middle(lmps):
+    breaks = breaks_of(np.round(lmps, 2))
+    assert breaks == sorted(set(breaks))
+    assert np.digitize(np.median(np.round(lmps, 2)), breaks) == 3
 
 
 def test_at_ercots_size_the_pages_are_small_and_take_no_more_queries(real_time, clock):

@@ -1,7 +1,7 @@
 """GREDP's headroom and findings, and the security summary: for a QSE its own, for a monitor everyone's."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 import polars as pl
@@ -15,7 +15,7 @@ from portal.postings.rows import all_rows
 from portal.reports import CATALOG
 from portal.web.market.actions import Action, some_of
 from portal.web.market.latest import last_time
-from settlements.clock import DAY, operating_day
+from settlements.clock import DAY, day_start, operating_day
 
 _MOST_ROWS = 10
 _ONLY_BOUND = pl.col("kind").str.ends_with("constraint") & (pl.col("runs_violated").fill_null(0) == 0)
@@ -28,22 +28,23 @@ _AT_RISK = {
 
 @dataclass(frozen=True, eq=False)
 class Months:
-    """A monthly report's rows for the last months that have any, the most urgent first."""
+    """A monthly report's rows for some months up to the last that has any, the most urgent first."""
 
     query: RowQuery
-    months: list[str]
+    month: str
+    """The latest."""
     every_row: pl.DataFrame
 
     @classmethod
     def of(cls, slug: str, user: User, count: int, *urgency: pl.Expr | str) -> "Months | None":
         query = RowQuery.parse(CATALOG[slug], user, QueryDict())
-        subjects = (
-            query.postings().filter(row_count__gt=0).order_by("-subject").values_list("subject", flat=True)
-        )
-        if not (months := list(subjects.distinct()[:count])):
+        if (latest := query.postings().filter(row_count__gt=0).last()) is None:
             return None
-        rows = all_rows(replace(query, keys={"month": [*months]}))
-        return cls(query, months, rows.sort(*urgency, nulls_last=True))
+        first = operating_day(latest.period_start).replace(day=1)
+        for _ in range(count - 1):
+            first = _month_before(first)
+        rows = all_rows(replace(query, start=day_start(first)))
+        return cls(query, latest.subject, rows.sort(*urgency, nulls_last=True))
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -85,7 +86,7 @@ def failures(found: Months | None) -> list[Action]:
     """Of this month and the last."""
     if found is None:
         return []
-    last_month = f"{operating_day(timezone.now()).replace(day=1) - DAY:%Y-%m}"
+    last_month = f"{_month_before(operating_day(timezone.now())):%Y-%m}"
     failed = found.every_row.filter(pl.col("month") >= last_month, pl.col("criterion") != "no verdict")
     actions = [
         _about(
@@ -99,7 +100,7 @@ def failures(found: Months | None) -> list[Action]:
 def irregularities(summary: Months | None) -> list[Action]:
     if summary is None or not (count := summary.every_row.filter(~_ONLY_BOUND).height):
         return []
-    text = f"Violations, overrides and failed SCED runs in {summary.months[0]}: {count:,} to review."
+    text = f"Violations, overrides and failed SCED runs in {summary.month}: {count:,} to review."
     url = reverse("report", args=["security-summary"], query={"series": summary.query.series})
     return [Action("warn", "Security", text, url, summary.query.simulated)]
 
@@ -108,3 +109,7 @@ def _about(row: dict[str, Any], trouble: str, months: Months) -> Action:
     where = {name: row[name] for name in ("month", "entity", "qse")} | {"series": months.query.series}
     url = reverse("gredp-entity", query=where)
     return Action("bad", "GREDP", f"{row['entity']} {trouble}", url, months.query.simulated)
+
+
+def _month_before(day: date) -> date:
+    return (day.replace(day=1) - DAY).replace(day=1)

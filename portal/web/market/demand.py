@@ -80,7 +80,7 @@ def _chart(served: pl.DataFrame, expected: pl.DataFrame) -> Chart | None:
     ends = expected.with_columns(pl.col("time") + HOUR).join(expected, on="time", how="anti")
     parts = (("Demand", served), ("Forecast", expected), ("Forecast", ends))
     rows = pl.concat(
-        each.select("time", pl.col("mw").cast(pl.Float64).round(), by=pl.lit(name)) for name, each in parts
+        each.select("time", pl.col("mw").cast(pl.Float64).round(2), by=pl.lit(name)) for name, each in parts
     )
     if chart := lines(Lines("time", "mw", "by"), rows, "MW"):
         for trace in chart.figure["data"]:

@@ -8,4 +8,5 @@ def in_panel(chart: Chart | None, title: str, simulated: bool) -> Chart | None:
         layout = chart.figure["layout"]
         layout["title"] |= {"x": 0, "pad": {"l": 16}, "font": {"size": 12, "color": "var(--quiet)"}}
         layout["height"] = 420
+        layout["yaxis"]["tickformat"] = ",~f"
     return chart

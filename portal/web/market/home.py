@@ -1,6 +1,7 @@
 """The first screen. It shows nothing Certified, so one rendering serves every reader of an area."""
 
 import threading
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
@@ -10,7 +11,7 @@ from django.template.loader import render_to_string
 from django.utils import timezone
 from django.views.decorators.http import require_safe
 
-from portal.auctions.models import CrrAuction
+from portal.auctions.models import CrrAuction, State
 from portal.participants.access import Access, Reader
 from portal.postings.auctions import disclosed
 from portal.postings.models import Posting
@@ -19,7 +20,7 @@ from portal.postings.rows import all_rows
 from portal.reports import CATALOG
 from portal.reports.notices import NOTICES
 from portal.web.market.demand import demand
-from portal.web.market.live import digest, live_page
+from portal.web.market.live import digest, live_page, this_minute
 from portal.web.market.network_map import constraints, network_map
 from portal.web.market.prices import SOURCES, prices
 
@@ -50,10 +51,10 @@ def home(request: HttpRequest) -> HttpResponse:
 
 
 def _board(user: Reader, series: str) -> Board:
-    """Drawn again after each posting, and each minute, since lateness posts nothing."""
+    """Drawn again after each posting, and each minute."""
     key = Access.of(user).secure, series
     newest = Posting.objects.order_by("-sequence").values_list("uid").first()  # It is never shown.
-    moment = newest, int(timezone.now().timestamp()) // 60
+    moment = newest, this_minute()
     with _drawing:  # Tabs that ask together wait for one drawing.
         if key not in _boards or _boards[key].moment != moment or newest is None:
             panels = _panels(user, series)
@@ -63,12 +64,9 @@ def _board(user: Reader, series: str) -> Board:
 
 
 def _panels(user: Reader, series: str) -> dict[str, Any]:
-    held = [
-        name
-        for simulated, name in zip((False, True), SERIES, strict=True)
-        if any(has_series(CATALOG[slug], user, simulated) for slug in _HISTORIES)
-    ]
-    series = series if series in held else next(iter(held), SERIES[0])
+    held = _series_of(_HISTORIES, user)
+    if series not in held:
+        series = [*_series_of(SOURCES, user), *held, SERIES[0]][0]
     simulated = series == SERIES[True]
     now, binding = prices(user, simulated), constraints(user, simulated)
     is_running = bool(now and not now.latest.is_imported)
@@ -87,6 +85,14 @@ def _panels(user: Reader, series: str) -> dict[str, Any]:
     }
 
 
+def _series_of(slugs: Collection[str], user: Reader) -> list[str]:
+    return [
+        SERIES[simulated]
+        for simulated in (False, True)
+        if any(has_series(CATALOG[slug], user, simulated) for slug in slugs)
+    ]
+
+
 def _notices(user: Reader) -> list[dict[str, Any]]:
     """Those in force, of both series, newest first."""
     now = timezone.now()
@@ -98,7 +104,7 @@ def _notices(user: Reader) -> list[dict[str, Any]]:
 
 
 def _auctions(user: Reader) -> dict[str, list[Any]]:
-    coming = CrrAuction.objects.announced().filter(state="open", bids_close__gt=timezone.now())
+    coming = CrrAuction.objects.filter(state=State.OPEN, bids_close__gt=timezone.now())
     return {
         "coming": list(coming.order_by("bids_close")[:_MOST_AUCTIONS]),
         "results": list(disclosed(user).order_by("-sequence")[:_MOST_AUCTIONS]),

@@ -16,10 +16,15 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
 
+def this_minute() -> int:
+    """Becoming late posts nothing, and nor does an auction's opening, so time alone must renew a page."""
+    return int(timezone.now().timestamp()) // 60
+
+
 def moment_for(user: Reader) -> str:
-    """It changes with each posting that the user may see, and each minute, since lateness posts nothing."""
+    """It changes with each posting that the user may see, and each minute."""
     newest = Posting.objects.visible_to(user).order_by("-sequence").values_list("uid").first()
-    return digest(Access.of(user), newest, int(timezone.now().timestamp()) // 60)
+    return digest(Access.of(user), newest, this_minute())
 
 
 def live_page(

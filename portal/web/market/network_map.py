@@ -13,12 +13,14 @@ import polars as pl
 from portal.participants.access import Reader
 from portal.web.market.hexagons import Hexagons
 from portal.web.market.latest import Latest, last_time
-from settlements.arrays import Floats
+from portal.web.market.legibility import Room, breaks_of
 
-MOST_LISTED, _MOST_DOTS, _MOST_BRANCHES, _MOST_LABELS = 10, 400, 1000, 12
+_MOST_LISTED, _MOST_DRAWN, _MOST_DOTS, _MOST_BRANCHES = 10, 300, 400, 1000
+_MOST_LABELS, _MOST_ZONES = 12, 50
 _UNITS = 10
 """Of the picture, for each unit of a posted position."""
-_STEPS = [size * 10**power for power in range(6) for size in (1, 2, 5)]
+_MARK_RADIUS, _HALF_A_LETTER = 24, 10
+_ENDS = ["x1", "y1", "x2", "y2"]
 _X, _Y = pl.col("x"), pl.col("y")
 
 
@@ -27,8 +29,9 @@ class Constraints:
     latest: Latest
     time: datetime
     listed: list[dict[str, Any]]
-    """The highest Shadow Prices. Constraints on one element share a `number`."""
-    count: int
+    """The first of `rows`. Constraints between the same buses share a `number`."""
+    rows: pl.DataFrame
+    """Highest Shadow Price first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,7 @@ class NetworkMap:
     breaks: list[int]
     dots: str
     branches: str
+    binding: str
     labels: list[dict[str, Any]]
     marks: list[dict[str, Any]]
     zones: list[dict[str, Any]]
@@ -55,10 +59,12 @@ def constraints(user: Reader, simulated: bool) -> Constraints | None:
         return None
     time = last_time(latest.rows, "run_time") if latest.rows.height else latest.posting.period_start
     binding = latest.rows.filter(pl.col("shadow_price") > 0, run_time=time)
-    listed = binding.sort("shadow_price", descending=True, maintain_order=True).head(MOST_LISTED).to_dicts()
-    elements = list(dict.fromkeys(row["element"] for row in listed))
-    numbered = [row | {"number": elements.index(row["element"]) + 1} for row in listed]
-    return Constraints(latest, time, numbered, binding.height)
+    binding = binding.sort("shadow_price", descending=True, maintain_order=True)
+    listed = binding.head(_MOST_LISTED).to_dicts()
+    places = [(row["from_bus"], row["to_bus"]) if row["from_bus"] else row["element"] for row in listed]
+    numbers = {place: n for n, place in enumerate(dict.fromkeys(places), 1)}
+    numbered = [row | {"number": numbers[place]} for row, place in zip(listed, places, strict=True)]
+    return Constraints(latest, time, numbered, binding)
 
 
 def network_map(user: Reader, simulated: bool, binding: Constraints | None) -> NetworkMap | None:
@@ -79,33 +85,27 @@ def network_map(user: Reader, simulated: bool, binding: Constraints | None) -> N
         return None
     lmps = buses["lmp"].cast(pl.Float64).to_numpy()
     hexagons = Hexagons.over(buses.select(_X, _Y).to_numpy().astype(float), np.abs(lmps - np.median(lmps)))
-    breaks, outlines = _breaks(lmps), hexagons.outlines()
+    breaks, outlines = breaks_of(lmps), hexagons.outlines()
     shades = np.digitize(lmps, breaks).tolist()
-    zones = _zones(buses)
+    zones, room = _zones(buses), Room()
+    marks = _marks(binding.listed, buses, room) if binding else []
+    dots = buses.select(_X, _Y).rows() if buses.height <= _MOST_DOTS else []
     return NetworkMap(
         latest=latest,
         notes=positions.posting.notes,
         view_box=hexagons.view_box,
         areas=[(shades[bus], outline, buses.row(bus, named=True)) for bus, outline in outlines.items()],
         breaks=breaks,
-        dots="".join(f"M{x} {y}h0" for x, y in buses.select(_X, _Y).rows())
-        if len(lmps) <= _MOST_DOTS
-        else "",
+        dots="".join(f"M{x} {y}h0" for x, y in dots),
         branches=_branches(model.rows, buses) if model else "",
-        labels=zones if 1 < len(zones) <= _MOST_LABELS else [],
-        marks=_marks(binding.listed, buses) if binding else [],
-        zones=zones[:50],
+        binding=_path(_with_ends(binding.rows.head(_MOST_DRAWN), buses)) if binding else "",
+        labels=_labels(zones, room),
+        marks=marks,
+        zones=zones[:_MOST_ZONES],
         lowest=buses.row(int(lmps.argmin()), named=True),
         highest=buses.row(int(lmps.argmax()), named=True),
         bus_count=buses.height,
     )
-
-
-def _breaks(lmps: Floats) -> list[int]:
-    """Between seven shades, in round steps. The middle shade has the median, and the ends are open."""
-    low, median, high = np.percentile(lmps, [2, 50, 98])
-    step = next((each for each in _STEPS if 4 * each >= max(median - low, high - median)), _STEPS[-1])
-    return [(int(median // step) + n) * step for n in range(-2, 4)]
 
 
 def _zones(buses: pl.DataFrame) -> list[dict[str, Any]]:
@@ -125,20 +125,28 @@ def _with_ends(rows: pl.DataFrame, buses: pl.DataFrame) -> pl.DataFrame:
 
 def _branches(model: pl.DataFrame, buses: pl.DataFrame) -> str:
     """As many of the highest voltage levels as fit."""
-    ends = ["x1", "y1", "x2", "y2"]
     lines = _with_ends(model, buses).filter((pl.col("x1") != pl.col("x2")) | (pl.col("y1") != pl.col("y2")))
     lines = lines.with_columns(kv=pl.min_horizontal("from_kv", "to_kv"))
     lines = lines.sort("kv", descending=True, maintain_order=True).unique(
-        ends, keep="first", maintain_order=True
+        _ENDS, keep="first", maintain_order=True
     )
     fitting = lines.filter(pl.col("kv").rank("max", descending=True) <= _MOST_BRANCHES)
-    drawn = fitting if fitting.height else lines.head(_MOST_BRANCHES)
-    return "".join("M{} {} {} {}".format(*row) for row in drawn.select(ends).rows())
+    return _path(fitting if fitting.height else lines.head(_MOST_BRANCHES))
 
 
-def _marks(listed: list[dict[str, Any]], buses: pl.DataFrame) -> list[dict[str, Any]]:
-    """The highest Shadow Price is drawn last, on top. An operator's constraint has no ends, and no mark."""
+def _marks(listed: list[dict[str, Any]], buses: pl.DataFrame, room: Room) -> list[dict[str, Any]]:
+    """An operator's constraint has no ends, and no mark."""
     schema = {"number": pl.Int64, "element": pl.String, "from_bus": pl.String, "to_bus": pl.String}
     elements = pl.DataFrame(listed, schema=schema).unique("number", keep="first", maintain_order=True)
-    middle = {axis: (pl.col(f"{axis}1") + pl.col(f"{axis}2")) // 2 for axis in "xy"}
-    return _with_ends(elements, buses).with_columns(**middle).reverse().to_dicts()
+    middle = {f"{axis}0": (pl.col(f"{axis}1") + pl.col(f"{axis}2")) // 2 for axis in "xy"}
+    marks = _with_ends(elements, buses).with_columns(**middle).to_dicts()
+    return [each | room.near(each["x0"], each["y0"], _MARK_RADIUS) for each in marks]
+
+
+def _labels(zones: list[dict[str, Any]], room: Room) -> list[dict[str, Any]]:
+    shown = zones if 1 < len(zones) <= _MOST_LABELS else []
+    return [each | room.near(each["x"], each["y"], _HALF_A_LETTER * len(each["load_zone"])) for each in shown]
+
+
+def _path(lines: pl.DataFrame) -> str:
+    return "".join("M{} {} {} {}".format(*row) for row in lines.select(_ENDS).rows())

@@ -48,6 +48,8 @@ def prices(user: Reader, simulated: bool) -> Prices | None:
     time_column, price_column, name = SOURCES[latest.query.report.slug]
     end = latest.posting.period_end - SCED_INTERVAL
     past = latest.since(curve_start(end), _main_points).rename({time_column: "time", price_column: "price"})
+    if past.is_empty():
+        return None
     time = last_time(past, "time")
     past = past.filter(pl.col("time") >= curve_start(time))
     projection = Latest.of("projected-lmps", user, simulated) if time_column == "run_time" else None
