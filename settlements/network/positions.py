@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra, laplacian
+from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import spsolve
 
 from settlements.arrays import Floats
@@ -43,7 +43,8 @@ def _geographic(grid: Grid, table: Matrix) -> Floats:
     places[bus[bus >= 0]] = np.c_[longitude * np.cos(np.radians(latitude.mean())), latitude][bus >= 0]
     known, free = np.flatnonzero(~np.isnan(places[:, 0])), np.flatnonzero(np.isnan(places[:, 0]))
     if len(free):
-        springs = sparse.csr_array(laplacian(_lengths(grid).sign()))[free]
+        links = _lengths(grid).sign()
+        springs = sparse.csr_array(sparse.diags_array(links.sum(axis=1)) - links)[free]
         places[free] = spsolve(springs[:, free].tocsc(), -(springs[:, known] @ places[known]))
     return places
 
@@ -65,11 +66,11 @@ def _laid_out(grid: Grid) -> Floats:
     """Distances on the map follow those along the branches to a few buses spread over the network."""
     count = len(grid.buses.number)
     if count < 3:
-        return np.c_[np.arange(count), np.zeros(count)]
+        return np.eye(count, 2, k=-1)
     lengths = _lengths(grid)
     pivots, rows, nearest = [0], [], np.full(count, np.inf)
     for _ in range(min(_PIVOTS, count)):
-        rows.append(dijkstra(lengths, indices=pivots[-1]))
+        rows.append(dijkstra(lengths, indices=pivots[-1:])[0])
         nearest = np.minimum(nearest, rows[-1])
         pivots.append(int(nearest.argmax()))
     distance = np.array(rows).T

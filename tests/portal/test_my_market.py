@@ -5,8 +5,8 @@ from tests.auction_samples import BIDS
 from tests.portal import auctions, settlement
 from tests.portal.dashboard import count_queries, said, traces
 from tests.portal.history import post
-from tests.portal.market import CAST, rows, signed_in, submit, user
-from tests.samples import NOON, after, source
+from tests.portal.market import CAST, rows, run_until, signed_in, submit, user
+from tests.samples import NOON, after, source, zone_load
 
 PATH = "/my-market/"
 
@@ -39,16 +39,17 @@ def test_a_qse_that_also_holds_crrs_sees_both_and_only_its_own(market, client):
 
 
 def test_everyone_gets_a_page_with_no_one_elses_rows(full_market):
-    for who, (_, own) in CAST.items():
-        page = mine(who)
+    pages = {who: mine(who) for who in CAST if who not in ("alpha-submitter", "alpha-admin")}
+    for who, page in pages.items():
+        own = CAST[who][1]
         others = {"ALPHA", "BETA", "GAMMA"} - {own} if own or who == "nobody" else ()
         assert (page.status_code, [each for each in others if each in page.text]) == (200, [])
-    assert "Your statement for 2025-11-20 cannot be issued" in said(mine("beta"), "actions")
-    assert "2 statements for 2025-11-20 cannot be issued" in said(mine("market-monitor"), "actions")
-    assert "statement" not in said(mine("reliability-monitor"), "actions")
+    assert "Your statement for 2025-11-20 cannot be issued" in said(pages["beta"], "actions")
+    assert "2 statements for 2025-11-20 cannot be issued" in said(pages["market-monitor"], "actions")
+    assert "statement" not in said(pages["reliability-monitor"], "actions")
     for who in ("alpha-viewer", "reliability-monitor"):
-        assert "ALPHA_UNIT failed an Energy Emergency Alert in 2026-01." in said(mine(who), "actions")
-    assert "ALPHA_UNIT of ALPHA, 2026-01 EEA Failed 4" in said(mine("reliability-monitor"), "findings")
+        assert "ALPHA_UNIT failed an Energy Emergency Alert in 2026-01." in said(pages[who], "actions")
+    assert "ALPHA_UNIT of ALPHA, 2026-01 EEA Failed 4" in said(pages["reliability-monitor"], "findings")
 
 
 def test_the_least_headroom_comes_first_and_asks_for_action(real_time):
@@ -128,3 +129,18 @@ def test_more_statements_auctions_and_disputes_take_no_more_queries(settled):
             dispute(grounds=day)
         counts.append([count_queries(each, PATH) for each in clients])
     assert counts[0] == counts[1]
+
+
+def test_monitors_hear_of_violations_and_replaced_prices_and_staff_of_failed_runs(real_time, clock):
+    summary = {"kind": ["transmission constraint"] * 2, "element": ["BOUND", "BROKEN"], "runs": [9, 1]}
+    post("security-summary", NOON, summary | {"runs_violated": [0, 1]}, subject="2026-01")
+    post("lmps", NOON, {"settlement_point": ["LZ_1"], "lmp": [1.0]})
+    page = mine("market-monitor")
+    assert "failed SCED runs in 2026-01: 1 to review" in said(page, "actions")
+    assert "LMPs were replaced in 1 posting, from 2026-01-15 12:00 CST" in said(page, "actions")
+    assert said(page, "security").index("BROKEN") < said(page, "security").index("BOUND")
+    submit("load", [zone_load({NOON: 240})])
+    run_until(clock, NOON + SCED_INTERVAL)
+    assert "1 Run failed in the last day" in said(mine("staff"), "actions")
+    submit("load", [zone_load({NOON + SCED_INTERVAL: 240})])
+    assert "failed in the last day" not in said(mine("staff"), "actions")

@@ -23,11 +23,11 @@ class Hexagons:
     def over(cls, places: Floats, notability: Floats) -> "Hexagons":
         """Each shows its most notable bus, so that a spike survives, or else the nearest."""
         distinct, buses = np.unique(places, axis=0), KDTree(places)
-        spacing = np.percentile(KDTree(distinct).query(distinct, k=[2])[0].clip(max=_FARTHEST), 90)
+        spacing = np.percentile(np.minimum(KDTree(distinct).query(distinct, k=[2])[0], _FARTHEST), 90)
         for half_width in _HALF_WIDTHS:
             reach = min(max(1.25 * spacing, 2.6 * half_width), _FARTHEST)
             centres = _lattice(places.min(axis=0) - reach, places.max(axis=0) + reach, half_width)
-            distance, bus = buses.query(centres)
+            distance, bus = map(np.asarray, buses.query(centres))
             if (is_near := distance <= reach).sum() <= MOST_CELLS:
                 break
         centres, bus = centres[is_near], bus[is_near]

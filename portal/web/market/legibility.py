@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, field
 from itertools import product
+from math import hypot
 
 import numpy as np
 
 from settlements.arrays import Floats
 
-_STEPS = [size * 10**power for power in range(6) for size in (1, 2, 5)]
+_STEPS: list[int] = [size * 10**power for power in range(6) for size in (1, 2, 5)]
 _ROW = 48
-_MOVES = sorted(product(range(-2 * _ROW, 3 * _ROW, _ROW), repeat=2), key=lambda move: np.hypot(*move))
+_MOVES = sorted(product(range(-2 * _ROW, 3 * _ROW, _ROW), repeat=2), key=lambda move: hypot(*move))
 
 
 def breaks_of(lmps: Floats) -> list[int]:
