@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import IO
 
 from django.conf import settings
+from django.contrib.sessions.models import Session
 from django.core.files.base import File
 from django.core.files.storage import default_storage
 from django.db import DataError, IntegrityError, connection
 from django.utils import timezone
 
+from portal.audit.models import Action
+from portal.audit.trail import record
 from portal.config.home import SECRET_KEY_FILE
 from portal.ercot_api.index import spend_ids
 from portal.intake.models import Input
@@ -30,7 +33,7 @@ from portal.safekeeping.backup import key_fingerprint
 from portal.safekeeping.database import Row
 from portal.safekeeping.names import is_name, is_pack
 from portal.safekeeping.reading import FILES_AT_ONCE, digest_of, side_by_side
-from settlements.clock import Period, operating_day
+from settlements.clock import Period, central_label, operating_day
 from settlements.errors import Fault, InputError, raise_any, some_of
 
 _IDS_SKIPPED = 1_000_000
@@ -149,6 +152,8 @@ def _resume(backup: Backup) -> None:
                 str(day), Period.of_days(day), simulated=pack.simulated, trigger=f"restore-{restoration.pk}"
             )
     Heartbeat.objects.all().delete()
+    Session.objects.all().delete()  # Some will have been ended since.
+    record(Action.ADMIN, f"Restored the backup of {central_label(backup.taken_at)}", None)
     # Their messages are lost. The sweeper sends these again as soon as the portal starts.
     Run.objects.filter(status=Status.RUNNING).update(status=Status.QUEUED, lease=None, attempts=0)
     Run.objects.filter(status=Status.QUEUED).update(sent_at=now - RESEND_AFTER)
@@ -171,8 +176,8 @@ def _warnings(backup: Backup, has_key: bool) -> Iterator[str]:
     yield from (f"The backup was made without this file. {each}" for each in backup.manifest["damage"])
     if not has_key:
         yield (
-            "The secret key is not the one that the portal had. Set MIS_SECRET_KEY to that, or everyone must "
-            "sign in again and links in sent emails fail. Passwords, API tokens and MFA work either way."
+            "The secret key is not the one that the portal had, so links in emails that it sent will fail. "
+            "Set MIS_SECRET_KEY to the old key to keep them. Passwords, API tokens and MFA work either way."
         )
     if (rulebook := backup.manifest["rulebook"]) != settings.MIS_RULEBOOK:
         yield f"The portal ran with MIS_RULEBOOK={rulebook}, and here it is {settings.MIS_RULEBOOK}."

@@ -3,6 +3,7 @@
 import time
 
 from portal.config.celery import app
+from portal.intake import pending
 from portal.safekeeping import retention
 
 _SECONDS = 300
@@ -10,6 +11,7 @@ _SECONDS = 300
 
 @app.task(name="apply_retention")
 def apply_retention() -> None:
+    pending.sweep()
     deadline = time.monotonic() + _SECONDS
     for step in retention.apply():
         if step.number and time.monotonic() > deadline:

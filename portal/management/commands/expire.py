@@ -5,6 +5,7 @@ from typing import Any
 from portal.postings.query import SERIES
 from portal.safekeeping import retention
 from portal.safekeeping.command import SafekeepingCommand
+from portal.safekeeping.models import Removal
 from portal.safekeeping.policy import days_kept
 from settlements.clock import operating_day
 
@@ -13,20 +14,36 @@ class Command(SafekeepingCommand):
     help = "Remove what MIS_RETENTION no longer keeps. The schedule does this every hour."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--dry-run", action="store_true", help="say what would go and what is held back")
+        choice = parser.add_mutually_exclusive_group()
+        choice.add_argument("--dry-run", action="store_true", help="say what would go and what is held back")
+        choice.add_argument("--history", action="store_true", help="say what has been removed, day by day")
 
-    def handle(self, *, dry_run: bool, **_: Any) -> None:
+    def handle(self, *, dry_run: bool, history: bool, **_: Any) -> None:
         self.require_migrated()
+        if history:
+            for each in Removal.objects.order_by("day", "id").iterator():
+                self.say(f"{each.day} Removed {each.count:,}: {_named(each)}{_limit(each)}")
+        else:
+            self._expire(dry_run)
+
+    def _expire(self, dry_run: bool) -> None:
         if not days_kept():
             self.say("MIS_RETENTION lets nothing expire.")
         removed, held = Counter[str](), []
         for step in retention.foreseen() if dry_run else retention.apply():
-            what = step.what + ("" if step.simulated is None else f" ({SERIES[step.simulated]})")
-            removed[f"{what}, before {operating_day(step.before)}" if step.before else what] += step.number
-            held += [f"Held back: {what}, since {step.held_because}."] * bool(step.held_because)
+            removed[f"{_named(step)}{_limit(step)}"] += step.number
+            held += [f"Held back: {_named(step)}, since {step.held_because}."] * bool(step.held_because)
         for what, number in (+removed).items():
             self.say(f"{'Would remove' if dry_run else 'Removed'} {number:,}: {what}")
         for line in held:
             self.say(line)
         if not removed.total():
             self.say("Nothing would be removed." if dry_run else "Nothing was removed.")
+
+
+def _named(step: retention.Step | Removal) -> str:
+    return step.what + ("" if step.simulated is None else f" ({SERIES[step.simulated]})")
+
+
+def _limit(step: retention.Step | Removal) -> str:
+    return f", before {operating_day(step.before)}" if step.before else ""

@@ -21,3 +21,4 @@ class Command(SafekeepingCommand):
         postings, files, size = (backup.manifest[name] for name in ("postings", "files", "size"))
         self.say(f"Postings: {postings:,}. Files: {files:,} ({megabytes(size)}).")
         self.say(f"Restored the portal as it was at {central_label(backup.taken_at)}.")
+        self.say("Logins, roles and tokens are as they were then. Remove again any that were removed since.")

@@ -68,7 +68,11 @@ def test_a_whole_market_comes_back_row_for_row_and_goes_on(full_market, files, s
     assert "Warning" not in command("restore", tmp_path / "backups")
     after = every_row()
     changed = {table for table in before if before[table] != after[table]}
-    assert changed == {"portal_run", "portal_restoration", "portal_spentids"}
+    assert changed == {
+        "django_session",
+        *(f"portal_{each}" for each in ("run", "restoration", "spentids", "auditentry")),
+    }
+    assert (after["django_session"], after["portal_auditentry"][:-1]) == ([], before["portal_auditentry"])
     assert [run["id"] for run in after["portal_run"] if run not in before["portal_run"]] == [interrupted.pk]
     # Found the blunt way: a file is named if its digest occurs in a row, or in a handover that is.
     text = str(before) + str([contents[run["handover"]] for run in before["portal_run"] if run["handover"]])
@@ -119,7 +123,7 @@ def test_a_poller_that_is_ahead_of_the_backup_is_told_where_to_go_on(
     assert min({int(each["DocID"]) for each in reading.listed(LMPS)} - ids_kept) > max(ids_seen)
 
 
-def test_verify_names_each_kind_of_damage(market, files, tmp_path, clock):
+def test_verify_names_each_kind_of_damage(market, files, tmp_path):
     reading.zip_of(reading.listed(AUCTION_RESULTS)[0])
     command("backup", tmp_path / "backups")
     posting, auction = Posting.objects.filter(report="lmps").get(), Run.objects.get(kind="crr-disclose")

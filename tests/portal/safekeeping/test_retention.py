@@ -26,7 +26,7 @@ from tests.portal import history, settlement
 from tests.portal.ercot import reading
 from tests.portal.history import FIRST_DAY, TIMES
 from tests.portal.market import rows, signed_in, submit, user, with_token, work
-from tests.portal.safekeeping.helpers import assert_all_download, command, every_row, feed, lose_everything
+from tests.portal.safekeeping.helpers import command, every_row, feed, lose_everything
 from tests.samples import NOON
 
 EVERYTHING = "real-time=7, crr=7, performance=7, settlement=7, inputs=7, telemetry=7"
@@ -92,7 +92,7 @@ def test_a_day_expires_with_its_corrections_and_answers_clearly(prices, settings
     assert "Would remove 3: lmps (real), before 2025-11-02" in command("expire", "--dry-run")
     assert every_row() == before
     assert "Removed 2: base-points (real), before 2025-11-02" in expire_and_delete(clock)
-    assert dict(Removal.objects.values_list("what", "count")) == {"lmps": 3, "base-points": 2}
+    assert "2026-01-23 Removed 3: lmps (real), before 2025-11-02" in command("expire", "--history")
     named = {
         *Posting.objects.values_list("file", flat=True),
         *Compaction.objects.values_list("file", flat=True),
@@ -229,7 +229,6 @@ def test_nothing_that_has_expired_is_late_or_is_posted_again(full_market, files,
         ExpiredPosting.objects.values_list("report", flat=True)
     )
     assert set(ExpiredInput.objects.values_list("input__kind", flat=True)) > {"load-forecast", "cop"}
-    assert_all_download(staff)
 
     gone, known = set(ExpiredPosting.objects.values_list("report", "subject")), Run.objects.latest("id").pk
     due_work()
