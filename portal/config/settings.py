@@ -73,6 +73,7 @@ MIDDLEWARE = [
 ROOT_URLCONF = "portal.config.urls"
 TIME_ZONE = "America/Chicago"
 USE_I18N = False
+FORMAT_MODULE_PATH = "portal.config.formats"
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 DATABASES = {"default": services.database(MIS_HOME)}
