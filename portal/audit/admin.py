@@ -4,6 +4,8 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
+from django.utils.html import format_html
+from django.utils.text import Truncator
 
 from portal.audit.models import AuditEntry
 from portal.audit.table import MOST_ROWS, as_download, table_of
@@ -11,7 +13,7 @@ from portal.audit.table import MOST_ROWS, as_download, table_of
 
 @admin.register(AuditEntry)
 class AuditAdmin(admin.ModelAdmin[AuditEntry]):
-    list_display = ["when", "username", "action", "what", "participant", "channel", "address", "token"]
+    list_display = ["when", "username", "action", "summary", "participant", "channel", "address"]
     list_filter = ["action", "channel", "role", "at"]
     list_select_related = ["participant"]
     search_fields = ["=username", "=participant__code", "=address", "=record", "^token", "what"]
@@ -22,7 +24,12 @@ class AuditAdmin(admin.ModelAdmin[AuditEntry]):
 
     @admin.display(description="Time", ordering="at")
     def when(self, entry: AuditEntry) -> str:
-        return f"{timezone.localtime(entry.at):%Y-%m-%d %H:%M:%S %Z}"
+        time = f"{timezone.localtime(entry.at):%Y-%m-%d %H:%M:%S %Z}"
+        return format_html('<span class="nowrap">{}</span>', time)
+
+    @admin.display(description="What")
+    def summary(self, entry: AuditEntry) -> str:
+        return Truncator(entry.what).chars(60)
 
     @admin.action(description="Download as CSV", permissions=["view"])
     def download(self, request: HttpRequest, entries: QuerySet[AuditEntry]) -> HttpResponse | None:

@@ -23,6 +23,7 @@ OPEN = _names(
     """
     home catalog report report-postings posting status rules explanation projections
     search search-suggestions point glossary report-values
+    input-templates input-kind input-template
     crr-auctions crr-auction crr-paths crr-constraints
     api-reports api-report api-rows api-download api-postings api-posting api-posting-download api-feed
     api-inputs api-status api-rules api-explanation api-crr-auctions api-crr-auction api-crr-zip
@@ -35,7 +36,7 @@ OPEN = _names(
 # They never answer the public. Every route of the admin is for staff.
 CLOSED = _names(
     """
-    my-market resource offers gredp gredp-entity gredp-interval gredp-requests gredp-evidence
+    my-market upload resource offers gredp gredp-entity gredp-interval gredp-requests gredp-evidence
     statements statement statement-print statement-line statement-changes statement-xlsx statement-evidence
     disputes what-if what-if-result shadow shadow-result
     crr-invoice crr-portfolio-file crr-positions crr-portfolio bid-explanation
@@ -49,7 +50,7 @@ GUARDED = _names(
     logout admin-password account_reauthenticate account-new-token account-invite account-user
     account-invitation mfa_authenticate mfa_reauthenticate mfa_activate_totp mfa_deactivate_totp
     mfa_view_recovery_codes mfa_generate_recovery_codes oidc oidc-link openid_connect_callback
-    api-crr-portfolio ercot-token ercot-nothing metrics setup
+    api-input-preview api-crr-portfolio ercot-token ercot-nothing metrics setup
     """
 )
 RECORD_ROUTES = {
@@ -83,12 +84,13 @@ def report_urls(slug, extensions):
     return pages + lists + [reverse("api-download", args=[slug, extension]) for extension in extensions]
 
 
-def add_betas_papers(resource="BETA_UNIT", text="Tube leak", file_name="log.txt"):
-    """An offer, a GREDP request, a dispute, a what-if and billed amounts, on top of the full market."""
+def add_papers(resource="BETA_UNIT", text="Tube leak", file_name="log.txt"):
+    """Offers, and BETA's GREDP request, dispute, what-if and billed amounts, on top of the full market."""
     beta, day = signed_in("beta"), settlement.SETTLED
     billed = settlement.table("billed", "interval_start,resource,charge,amount", (0, resource, "BPDAMT", 5))
     request = {"kind": "derate", "entity": resource, "spans": f"{after(0)},{after(5)}", "statement": text}
-    submit_tables(options={"user": user("beta")}, offers=["resource,mw,price", "BETA_UNIT,100,77"])
+    for who, unit in (("alpha-submitter", "ALPHA_UNIT"), ("beta", "BETA_UNIT")):
+        submit_tables(options={"user": user(who)}, offers=["resource,mw,price", f"{unit},100,77"])
     for url, form in (
         (reverse("gredp-requests"), request | {"files": SimpleUploadedFile(file_name, b"BETA's log")}),
         (_betas_line(resource), {"grounds": text, "amount": "0"}),
@@ -103,7 +105,27 @@ def _betas_line(resource):
     return settlement.line_url(settlement.statement_of("BETA"), settlement.EMERGENCY, "EMREAMT", resource)
 
 
-def sample_urls(resource="BETA_UNIT"):
+def _betas_previews(resource, file_name):
+    """Of a sound upload, and the faults of another as a page and as a file."""
+    sound, faulty = (
+        signed_in("beta")
+        .post(
+            reverse("offers"),
+            {
+                "kind": "resource-state",
+                "preview": "yes",
+                "files": SimpleUploadedFile(
+                    file_name, f"time,resource,mw\n{after(0)},{resource},{mw}".encode()
+                ),
+            },
+        )
+        .url
+        for mw in (50, resource)
+    )
+    return [sound, faulty, f"{faulty}?format=csv"]
+
+
+def sample_urls(resource="BETA_UNIT", file_name="offers.csv"):
     """By route. One that needs nothing is asked plainly."""
     for name in CAST:
         user(name)
@@ -116,6 +138,7 @@ def sample_urls(resource="BETA_UNIT"):
         ]
     values = (("lmps", "settlement_point"), ("base-points", "resource"))
     return urls | {
+        "upload": _betas_previews(resource, file_name),
         "statement-line": [_betas_line(resource)],
         "report-values": [
             reverse("report-values", args=[slug], query={"column": name}) for slug, name in values
@@ -149,6 +172,8 @@ def _of_betas_pages(resource):
     return {
         **_alike(("explanation", "api-explanation", "projections"), [point]),
         **_alike(("search", "search-suggestions"), [{"q": "unit"}, {"q": "price"}]),
+        "input-kind": [["offers"]],
+        "input-template": [["offers", "offers.csv"]],
         "point": [{"name": "RN_2"}],
         "resource": [{"name": resource}],
         "gredp-entity": [{"entity": resource, "month": "2026-01"}],
@@ -191,6 +216,9 @@ def _of_admin():
         "portal_input_file": [[_betas(Input, kind="dispute").pk, 0]],
         "portal_crrauction_step": [[auction]],
         "portal_crrauction_review": [[auction, "bid_results.csv"]],
+        "portal_input_preview": [["expired"]],
+        "portal_input_type": [["offers", "offers.csv"]],
+        "portal_run_again": [[_betas(Run).pk]],
         "app_list": [["portal"]],
     }
     for model in admin.site._registry:

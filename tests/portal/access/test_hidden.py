@@ -77,7 +77,8 @@ def test_nothing_that_others_see_changes_when_betas_data_does(full_market, clock
     urls += [reverse("resource", query={"name": name}) for name in ("ALPHA_UNIT", "BETA_UNIT", "BETA_NEW")]
     urls += [reverse(name, query={"q": "beta"}) for name in ("search", "search-suggestions")]
     urls += [reverse("report-values", args=["gredp-monthly"], query={"column": "month"})]
-    one_of_each = {(each.report, each.owner_id): each for each in Posting.objects.all()}
+    # A posting never changes, so what could move is only what is shown around it: its Run and Inputs.
+    one_of_each = {(each.run.kind, each.owner_id): each for each in Posting.objects.select_related("run")}
     urls += [
         reverse(name, args=[each.uid]) for each in one_of_each.values() for name in RECORD_ROUTES[Posting]
     ]

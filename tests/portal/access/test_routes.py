@@ -10,13 +10,13 @@ from portal.audit.models import AuditEntry
 from portal.config.rate_limits import counters
 from portal.models import Input, Posting
 from tests.portal.access.reading import Page, text_of
-from tests.portal.access.routes import CLOSED, GUARDED, OPEN, add_betas_papers, every_route, sample_urls
+from tests.portal.access.routes import CLOSED, GUARDED, OPEN, add_papers, every_route, sample_urls
 from tests.portal.access.who import EVERYONE, SEES, clients, get, owners_in, walkers
 from tests.portal.market import CAST
 
-# These name participants from the register or the trail itself, and show no Certified data.
+# These name participants from the register, the trail itself or the user's own unsent file.
 REGISTERS = re.compile(
-    r"search.*|account.*|mfa_.*|admin:(index|(portal_(participant|resource|user|auditentry)|knox)_.*)"
+    r"upload|search.*|account.*|mfa_.*|admin:(index|(portal_(participant|resource|user|auditentry)|knox)_.*)"
 )
 # These also name the other Account Holders, as a Public report does. test_crr_explorer.py goes further.
 NAME_EVERY_HOLDER = ("crr-positions", "crr-portfolio")
@@ -50,7 +50,7 @@ def whose_data(data, owners_by_id):
 
 @pytest.mark.parametrize("who", walkers(["anonymous", "alpha-admin", "beta", "staff"], "beta"))
 def test_every_route_keeps_the_rules(full_market, who):
-    add_betas_papers()
+    add_papers()
     urls, (browser, script) = sample_urls(), clients(who)
     assert [name for name, _ in every_route() if name not in urls and not NOT_ASKED.fullmatch(name)] == []
     owned = (

@@ -20,7 +20,7 @@ from settlements.formats.sources import Source
 from tests import samples
 from tests.portal import market
 from tests.portal.access.reading import Page, files_in
-from tests.portal.access.routes import add_betas_papers, sample_urls
+from tests.portal.access.routes import add_papers, sample_urls
 from tests.portal.access.who import clients, get
 from tests.portal.accounts import confirmed
 from tests.portal.auctions import NAME
@@ -44,7 +44,8 @@ def renamed(text):
 
 
 @pytest.fixture
-def hostile_market(db, clock, monkeypatch):
+def hostile_market(db, clock, monkeypatch, settings):
+    settings.MIS_SENDS_EMAIL = True
     represent_from = register.represent_from
     monkeypatch.setattr(samples, "Source", lambda name, data: Source(name, renamed(data.decode()).encode()))
     monkeypatch.setattr(
@@ -56,7 +57,7 @@ def hostile_market(db, clock, monkeypatch):
     market.open_full_market(clock)
     Participant.objects.update(name=NOTE)
     Resource.objects.create(name=NOTE)
-    add_betas_papers(NAMES["BETA_UNIT"], NOTE, FILE_NAME)
+    add_papers(NAMES["BETA_UNIT"], NOTE, FILE_NAME)
     correct_price(reason=NOTE)
     market.submit("crr-results", samples.auction_files(2026, beta_crr="7709999"), reason=NOTE)
     form = {"name": NOTE, "scope": "read", "days": 7}
@@ -88,7 +89,7 @@ def faults_in(answer):
 def test_no_name_or_note_becomes_markup_a_formula_or_a_header(hostile_market):
     staff, beta = clients("staff"), clients("beta")
     beta[1].defaults["HTTP_AUTHORIZATION"] = f"Bearer {hostile_market}"
-    by_route = sample_urls(NAMES["BETA_UNIT"])
+    by_route = sample_urls(NAMES["BETA_UNIT"], FILE_NAME)
     asked = [
         (staff if name.startswith("admin:") else beta, url) for name in by_route for url in by_route[name]
     ]
@@ -103,6 +104,7 @@ def test_no_name_or_note_becomes_markup_a_formula_or_a_header(hostile_market):
             for each in listed(product.type_id, staff[1])[:2]
         ]
     asked += [(staff, reverse("api-crr-zip", args=[each])) for each in (NAME, "2026.JAN.Monthly.Auction")]
+    asked += [(beta, reverse(name, query={key: NOTE})) for name, key in (("search", "q"), ("point", NOTE))]
     User.objects.filter(username="beta").update(role="user-admin")
     asked += [(beta, reverse("account-audit", query={"format": each})) for each in ("", "csv")]
 
