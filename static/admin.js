@@ -1,4 +1,4 @@
-// Django leaves the fields of a tabular inline, and Select2's boxes, without names for a screen reader.
+// Django leaves some fields, and Select2's boxes, without names for a screen reader.
 {
   const nameOf = (field) => {
     const cell = field.closest(".tabular td");
@@ -9,6 +9,11 @@
     for (const field of document.querySelectorAll(".tabular td :is(input:not([type=hidden]), select)")) {
       field.ariaLabel = nameOf(field);
     }
+    for (const field of document.querySelectorAll("p.datetime input")) {
+      const label = field.closest(".flex-container").querySelector("label").textContent;
+      field.ariaLabel = `${label} ${field.matches(".vDateField") ? "date" : "time"}`;
+    }
+    document.getElementById("searchbar")?.setAttribute("aria-label", "Search");
     for (const select of document.querySelectorAll("select.admin-autocomplete")) {
       for (const part of select.parentElement.querySelectorAll(".select2 :is([role=combobox], [role=textbox])")) {
         part.removeAttribute("aria-labelledby");

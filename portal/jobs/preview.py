@@ -21,7 +21,7 @@ from portal.jobs.repeats import is_outdated
 from portal.jobs.requests import refusal_audited, runs_after
 from portal.participants import register
 from portal.runs.models import Run, Status
-from settlements.clock import CENTRAL, central_iso, central_label
+from settlements.clock import CENTRAL, Period, central_iso, central_label
 from settlements.dispatch.inputs.table import UNTIL_REPLACED
 from settlements.errors import Fault, InputError
 from settlements.formats.readings import Reading, recorded
@@ -76,6 +76,13 @@ def preview(submission: Submission) -> Preview:
     return found
 
 
+def period_text(period: Period) -> str:
+    start, end = central_label(period.start), central_label(period.end)
+    if period.end >= UNTIL_REPLACED:
+        return f"From {start}"
+    return start if start == end else f"{start} to {end}"
+
+
 def _file(source: Source, readings: list[Reading]) -> dict[str, Any]:
     """A check also reads stored files, such as the operator's network. Those are not the sender's to see."""
     own = [each for each in readings if each.file.partition(", sheet ")[0] == source.name]
@@ -94,13 +101,10 @@ def _file(source: Source, readings: list[Reading]) -> dict[str, Any]:
 
 def _try_out(examined: Examined, found: Preview) -> None:
     submission, checked = examined.submission, examined.checked
-    start, end = checked.period.start, checked.period.end
     found.simulated, found.owner = submission.simulated, examined.owner.code if examined.owner else None
     found.subject, found.notes, found.tables = checked.subject, checked.notes, _tables(checked.tables)
-    found.period_start, found.period_end = central_iso(start), central_iso(end)
-    found.period = (
-        f"{central_label(start)} to {_text(end)}" if end < UNTIL_REPLACED else f"From {_text(start)}"
-    )
+    found.period_start, found.period_end = central_iso(checked.period.start), central_iso(checked.period.end)
+    found.period = period_text(checked.period)
     if repeat := examined.repeat(is_outdated):
         found.repeats, found.notes = str(repeat.uid), repeat.notes
         return

@@ -84,6 +84,7 @@ class UserAdmin(BaseUserAdmin):  # type: ignore[type-arg]
 class TokenAdmin(AuthTokenAdmin):  # type: ignore[misc]
     list_display = ["token_key", "user", "terms__name", "scope", "created", "expiry"]
     list_select_related = ["user", "terms"]
+    raw_id_fields, autocomplete_fields = (), ["user"]
 
     def scope(self, token: AuthToken) -> str:
         return str(tokens.scope_of(token).label)

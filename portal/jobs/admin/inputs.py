@@ -12,6 +12,7 @@ from portal.intake.downloads import received_file
 from portal.intake.kinds import KINDS
 from portal.intake.models import Input
 from portal.jobs.admin import uploads
+from portal.jobs.preview import period_text
 from portal.participants.owned_admin import OwnedAdmin, links_to, one_of
 from portal.runs.models import Run
 
@@ -24,7 +25,7 @@ class InputAdmin(OwnedAdmin[Input]):
     list_filter = ["simulated", one_of("kind", KINDS)]
     list_select_related = ["owner", "submitted_by"]
     fields = [
-        *("kind", "subject", "received_files", "what_was_read", "latest_runs", "period_start", "period_end"),
+        *("kind", "subject", "received_files", "what_was_read", "latest_runs", "covers"),
         *("owner", "simulated", "options", "submitted_by", "received_at", "uid", "sha256"),
     ]
 
@@ -55,19 +56,16 @@ class InputAdmin(OwnedAdmin[Input]):
         )
         return format_html_join("", '<div><a href="{}">{}</a> ({} bytes)</div>', rows)
 
+    def covers(self, stored: Input) -> str:
+        return period_text(stored.period)
+
     def what_was_read(self, stored: Input) -> str:
         return "\n".join(stored.notes)
 
     @admin.display(description="Latest Runs")
     def latest_runs(self, stored: Input) -> str:
         """Those that read it, and those that it asked for, which may have failed or yet to start."""
-        near = Run.objects.filter(simulated=stored.simulated, id__gt=_last_run_before(stored))
-        asked = near.filter(key__endswith=str(stored.uid)).order_by("id")[:_MOST_RUNS]
+        asked = Run.objects.filter(key__endswith=str(stored.uid)).order_by("id")[:_MOST_RUNS]
         runs = {*asked, *stored.runs.order_by("-id")[:_MOST_RUNS]}
         newest = sorted(runs, key=lambda run: -run.pk)[:_MOST_RUNS]
         return links_to(newest, lambda run: f"{run}: {run.status}") or "None"
-
-
-def _last_run_before(stored: Input) -> int:
-    before = Run.objects.filter(requested_at__lt=stored.received_at).order_by("-id")
-    return before.values_list("id", flat=True).first() or 0
