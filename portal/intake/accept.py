@@ -78,7 +78,9 @@ class Examined:
             earlier = own.filter(sha256=self.digest).last() or own.overlapping(self.checked.period).last()
         else:
             earlier = self.alike().overlapping(self.checked.period).last()
-        return earlier if earlier and self._is_same_as(earlier) and not is_outdated(earlier) else None
+        if earlier is None or hasattr(earlier, "expiry"):  # Retention has deleted its files.
+            return None
+        return earlier if self._is_same_as(earlier) and not is_outdated(earlier) else None
 
     def _is_same_as(self, stored: Input) -> bool:
         if (stored.kind, stored.owner) != (self.submission.kind, self.owner):

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import chain
 from typing import Any
 
 import polars as pl
@@ -24,7 +25,7 @@ from portal.runs.models import Run, Status
 from settlements.clock import CENTRAL, Period, central_iso, central_label
 from settlements.dispatch.inputs.table import UNTIL_REPLACED
 from settlements.errors import Fault, InputError
-from settlements.formats.readings import Reading, recorded
+from settlements.formats.readings import Reading, assumptions, recorded
 from settlements.formats.sources import Source
 
 FIRST_ROWS = 5
@@ -72,7 +73,12 @@ def preview(submission: Submission) -> Preview:
                 _try_out(examine(submission, sources), found)
         except InputError as error:
             found = Preview.of_refusal(submission, error)
-    found.files = [_file(source, readings) for source in sources]
+    # A check also reads stored files, such as the operator's network. Those are not the sender's to see.
+    own: dict[str, list[Reading]] = {source.name: [] for source in sources}
+    for each in readings:
+        own.get(each.file if each.file in own else each.file.rpartition(", sheet ")[0], []).append(each)
+    found.files = [_file(source, own[source.name]) for source in sources]
+    found.notes = [*found.notes, *assumptions(chain(*own.values()))]
     return found
 
 
@@ -84,8 +90,6 @@ def period_text(period: Period) -> str:
 
 
 def _file(source: Source, readings: list[Reading]) -> dict[str, Any]:
-    """A check also reads stored files, such as the operator's network. Those are not the sender's to see."""
-    own = [each for each in readings if each.file.partition(", sheet ")[0] == source.name]
     read_as = [
         {
             "table": each.table,
@@ -94,7 +98,7 @@ def _file(source: Source, readings: list[Reading]) -> dict[str, Any]:
             "matched": dict(each.columns),
             "ignored": list(each.ignored),
         }
-        for each in own
+        for each in readings
     ]
     return {"name": source.name, "size": len(source.data), "read_as": read_as}
 

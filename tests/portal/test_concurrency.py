@@ -6,10 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from django.db import connection
 
+from portal.intake import accept
 from portal.intake.submission import Submission
 from portal.jobs import requests
 from portal.jobs.execute import execute
-from portal.models import Posting, Run
+from portal.models import Input, Posting, Run
 from portal.postings import publish
 from tests.samples import auction_files
 
@@ -55,3 +56,22 @@ def test_a_poller_gets_each_posting_once_while_workers_race(client, monkeypatch)
     }
     assert seen == [str(each.uid) for each in Posting.objects.filter(area="public").order_by("sequence")]
     assert len(seen) == 12 * 7
+
+
+def test_the_same_files_sent_twice_at_once_are_stored_once(monkeypatch):
+    record = accept.Examined.record
+
+    def slow_to_store(*arguments):
+        time.sleep(0.3)
+        return record(*arguments)
+
+    def send(_):
+        try:
+            return requests.submit(Submission("crr-results", auction_files())).is_new
+        finally:
+            connection.close()
+
+    monkeypatch.setattr(accept.Examined, "record", slow_to_store)
+    with ThreadPoolExecutor(2) as senders:
+        assert sorted(senders.map(send, range(2))) == [False, True]
+    assert Input.objects.count() == 1

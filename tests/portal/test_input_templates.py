@@ -6,7 +6,9 @@ import pytest
 from django.core.files.storage import default_storage
 from django.test import Client
 from django.urls import reverse
+from django.utils import timezone
 
+from portal.intake.expiry import ExpiredInput
 from portal.intake.kinds import KINDS
 from portal.intake.submission import Submission
 from portal.intake.templates import TEMPLATES
@@ -142,6 +144,9 @@ def test_the_same_file_is_new_once_what_it_did_is_undone(real_time, clock):
         return submit(kind, [file], **options).is_new
 
     assert not is_new("network", replace(three_bus(), name="three_bus (1).m"))
+
+    ExpiredInput.objects.create(input=Input.objects.get(), expired_at=timezone.now())
+    assert is_new("network", three_bus())
 
     correction = source("c.csv", "run_time,settlement_point,lmp", f"{after(0)},LZ_1,45")
     assert [is_new("price-correction", correction, reason="Wrong") for _ in range(2)] == [True, False]

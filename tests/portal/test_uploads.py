@@ -16,7 +16,7 @@ from tests.auction_samples import BIDS, bid_file
 from tests.portal import auctions, settlement
 from tests.portal.market import signed_in, submit, with_token
 from tests.portal.uploads import ADMIN_UPLOAD, attached, checked, confirmed
-from tests.samples import after, save, source, steady_fleet
+from tests.samples import after, save, source, steady_fleet, three_bus
 
 _OFFER = f"Our offers\nSTART;End;Resource;MW;Price;Trader\n{after(5)};{after(60)};BETA_UNIT;100;31,25;Desk\n"
 OFFER = Source("mine.csv", _OFFER.encode("utf-16"))
@@ -119,6 +119,18 @@ def test_a_preview_names_what_would_change_and_run_and_does_neither(market):
         assert said in page.text
     assert [model.objects.count() for model in (Input, Run, Representation)] == before
     assert not Participant.objects.filter(code="DELTA").exists()
+
+
+def test_a_preview_warns_of_an_assumed_order_of_dates_and_of_units_without_a_qse(db):
+    staff = signed_in("staff")
+    page = checked(staff, ADMIN_UPLOAD, kind="network", files=attached(three_bus()))
+    assert "No QSE represents ALPHA_UNIT, BETA_UNIT." in page.text
+    Participant.objects.create(code="ALPHA", is_qse=True)
+    file = source("r.csv", "resource,qse,first_day", "ALPHA_UNIT,ALPHA,01/02/2026")
+    assert (
+        "read as 2 January"
+        in checked(staff, ADMIN_UPLOAD, kind="resource-register", files=attached(file)).text
+    )
 
 
 def test_a_portfolio_that_is_confirmed_after_the_close_is_refused(real_time, clock):

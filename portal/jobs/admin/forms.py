@@ -166,7 +166,7 @@ class PriceCorrectionForm(InputForm):
 
 
 class NoticeForm(InputForm):
-    simulated = None
+    simulated = None  # type: ignore[assignment]
     category = forms.ChoiceField(choices=[(each, each.capitalize()) for each in notices.CATEGORIES])
     title = forms.CharField(max_length=notices.LONGEST_TITLE, widget=AdminTextInputWidget)
     text = forms.CharField(

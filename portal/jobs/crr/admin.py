@@ -6,7 +6,7 @@ from typing import Any
 from django import forms
 from django.contrib import admin, messages
 from django.db import models
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import URLPattern, path
 from django.utils.http import content_disposition_header
@@ -166,7 +166,7 @@ class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
             context |= _standing_of(auction)
         return super().render_change_form(request, context, *args, **kwargs)
 
-    def response_post_save_add(self, request: HttpRequest, obj: CrrAuction) -> HttpResponse:
+    def response_post_save_add(self, request: HttpRequest, obj: CrrAuction) -> HttpResponseRedirect:
         """Its next steps are on its own page."""
         return redirect("admin:portal_crrauction_change", obj.pk)
 
