@@ -3,6 +3,7 @@
 import uuid
 from typing import Any
 
+from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_http_methods, require_safe
@@ -19,6 +20,7 @@ from portal.jobs.confirmation import uploaded
 from portal.participants.models import User
 from portal.postings.auctions import Standing, disclosed
 from portal.web import bid_grid
+from portal.web.tables import ROWS_A_PAGE
 from portal.web.uploads.pages import SITE
 from settlements.errors import Fault, InputError
 
@@ -48,6 +50,8 @@ def auction_page(request: HttpRequest, name: str) -> HttpResponse:
         "simulated": auction.simulated,
         "series": "simulated" if auction.simulated else "real",
         "standing": standing,
+        "page": Paginator(standing.portfolios, ROWS_A_PAGE).get_page(request.GET.get("page")),
+        "params": request.GET,
         "faults": faults,
         "receipt": next(
             (each for each in standing.receipts if str(each.uid) == request.GET.get("receipt")), None

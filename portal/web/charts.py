@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from html import escape
@@ -30,12 +30,19 @@ class Chart:
 def chart_of(report: Report, rows: pl.DataFrame, simulated: bool) -> Chart | None:
     if isinstance(report.chart, Lines):
         column = report.all_columns[report.chart.y]
-        chart = lines(report.chart, rows, column.heading)
+        chart = lines(_for_rows(report.chart, rows), rows, column.heading)
     elif isinstance(report.chart, Curves):
         chart = _curves(rows)
     else:
         chart = bars(report.chart, rows)
     return marked(chart, report.title, simulated)
+
+
+def _for_rows(spec: Lines, rows: pl.DataFrame) -> Lines:
+    """Once the filters leave few enough series, each is drawn, preferred or not."""
+    if spec.prefer is None or not spec.by or rows[spec.by].n_unique() > MOST_LINES:
+        return spec
+    return replace(spec, prefer=spec.prefer | ~spec.prefer.any().over(spec.by))
 
 
 def marked(chart: Chart | None, title: str, simulated: bool) -> Chart | None:

@@ -6,8 +6,10 @@ from decimal import Decimal
 from django import template
 from django.forms.utils import flatatt
 from django.urls import reverse
+from django.utils import timezone
 from django.utils.html import format_html
 
+from portal.web.presets import Preset, presets
 from settlements.clock import central_label
 
 register = template.Library()
@@ -72,3 +74,8 @@ def sort_heading(
         flatatt({"data-tip": meaning or None}),
         label,
     )
+
+
+@register.simple_tag(takes_context=True)
+def recent_presets(context: template.RequestContext) -> list[Preset]:
+    return presets(context.request.GET, timezone.now())

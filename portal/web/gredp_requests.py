@@ -3,6 +3,7 @@
 import uuid
 from typing import Any
 
+from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_http_methods, require_safe
@@ -25,7 +26,7 @@ _KINDS = {
     "ramp-sharing": "Recalculation for ramp rate sharing, (11)",
     "dsr-outage": "Recalculation for a DSR's Forced Outage, (7)",
 }
-_MOST_LISTED = 100
+_LISTED = 50
 
 
 @require_http_methods(["GET", "HEAD", "POST"])
@@ -44,11 +45,14 @@ def requests_page(request: HttpRequest) -> HttpResponse:
             return SITE.receive(request, asked, is_typed=True)
         except InputError as refusal:
             error = refusal_text(refusal)
-    cases = cases_of(visible)[::-1][:_MOST_LISTED]
+    undecided_first = sorted(cases_of(visible), key=lambda each: (bool(each.decisions), -each.request.pk))
+    cases = Paginator(undecided_first, _LISTED).get_page(request.GET.get("page"))
     context = {
         "error": error,
         "typed": request.POST or request.GET,
         "kinds": _KINDS,
+        "page": cases,
+        "params": request.GET,
         "may": {
             "ask": bool(user.participant) and REQUEST in kinds_open_to(user),
             "decide": DECISION in kinds_open_to(user),

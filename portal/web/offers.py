@@ -1,5 +1,6 @@
 """Where a QSE submits offers and Output Schedules, and uploads its other tables."""
 
+from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils import timezone
@@ -15,10 +16,10 @@ from portal.participants.access import Topic
 from portal.participants.models import Participant, User
 from portal.web.offer_form import OfferForm, by_point
 from portal.web.uploads.pages import SITE
-from settlements.clock import DAY, SCED_INTERVAL, Period, central_iso, interval_start, operating_day
+from settlements.clock import DAY, SCED_INTERVAL, Period, central_label, interval_start, operating_day
 from settlements.errors import InputError
 
-_MOST_LISTED = 200
+_LISTED = 100
 
 
 @require_http_methods(["GET", "HEAD", "POST"])
@@ -35,8 +36,8 @@ def offers_page(request: HttpRequest) -> HttpResponse:
         if code == qse.code
     }
     initial = {
-        "start": central_iso(interval_start(now) + SCED_INTERVAL),
-        "end": central_iso(Period.of_days(today + DAY).end),
+        "start": central_label(interval_start(now) + SCED_INTERVAL),
+        "end": central_label(Period.of_days(today + DAY).end),
     }
     form = OfferForm(request.POST if "resource" in request.POST else None, sorted(own), initial)
     kinds, errors = kinds_open_to(user), list[str]()
@@ -52,8 +53,8 @@ def offers_page(request: HttpRequest) -> HttpResponse:
         "errors": errors + [f"{name}: {problems[0]}" for name, problems in form.errors.items()],
         "kinds": [(name, KINDS[name].description) for name in kinds if KINDS[name].topic == Topic.REAL_TIME],
         "simulated": qse.simulated,
-        "in_force": in_force[:_MOST_LISTED],
-        "unlisted": max(len(in_force) - _MOST_LISTED, 0),
+        "page": Paginator(in_force, _LISTED).get_page(request.GET.get("page")),
+        "params": request.GET,
     }
     return render(request, "offers.html", context, status=400 if request.method == "POST" else 200)
 

@@ -13,6 +13,7 @@ from portal.web.finding.glossary import glossary
 from portal.web.finding.matching import matching_reports
 from settlements.charges.catalog import CHARGES, TERMS
 from settlements.clock import DAY, SETTLEMENT_INTERVAL
+from settlements.operations.ercot_files import EITHER_ZONE_PRICE
 from tests.portal import history, settlement
 from tests.portal.market import signed_in, submit
 from tests.samples import NOON, history_files
@@ -166,3 +167,17 @@ def test_the_heat_map_keeps_the_repeated_hour_apart(db):
     [(_, cells)] = page.context["days"]
     shades = {hour: cell["shade"] for hour, cell in zip(page.context["hours"], cells, strict=True) if cell}
     assert shades == {"1": "passed", "1 again": "failed-1"}
+
+
+def test_a_zone_price_that_the_file_leaves_in_doubt_is_still_drawn(db, client):
+    times = [NOON - SETTLEMENT_INTERVAL, NOON, NOON, NOON]
+    rows = {
+        "interval_start": times,
+        "settlement_point": ["LZ_1", "LZ_1", "LZ_1", "RN_1"],
+        "settlement_point_type": ["LZ", EITHER_ZONE_PRICE, EITHER_ZONE_PRICE, "RN"],
+        "price": [20.0, 900.0, 900.5, 30.0],
+    }
+    history.post("settlement-point-prices", NOON, rows)
+    zone, node = client.get("/reports/settlement-point-prices/").context["chart"].figure["data"]
+    [alone] = client.get("/point/?name=LZ_1").context["chart"].figure["data"]
+    assert (zone["y"], alone["y"], node["y"]) == ([20, 900.5], [20, 900.5], [30])

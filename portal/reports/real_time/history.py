@@ -20,7 +20,11 @@ REPORTS = (
         section="4.5.3",
         heading=shared.PRICES,
         ercot_ids=("NP4-190-CD",),
-        columns=(shared.HOUR_START, shared.POINT[0], number("price", "Price", "DASPP.", "$/MWh", 2)),
+        columns=(
+            shared.HOUR_START,
+            shared.POINT[0],
+            number("price", "Price", "The Day-Ahead Settlement Point Price, DASPP.", "$/MWh", 2),
+        ),
         span=instant("hour_start"),
         opens_on=DAY,
         chart=Lines(

@@ -30,7 +30,7 @@ REPORTS = (
                 "Type",
                 "As for LMPs. LZEW is a Load Zone's price weighted by energy.",
             ),
-            number("price", "Price", "RTSPP.", "$/MWh", 2),
+            number("price", "Price", "The Real-Time Settlement Point Price, RTSPP.", "$/MWh", 2),
             *shared.optional(
                 Column("carried", "boolean", "Carried", "An LMP in it was carried over a failed run.")
             ),

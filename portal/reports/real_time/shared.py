@@ -12,6 +12,7 @@ from portal.reports.columns import Column, key, number
 from portal.reports.declaration import Bars, Every, Report, instant
 from settlements.clock import HOUR, SCED_INTERVAL
 from settlements.dispatch.solution import Solution
+from settlements.operations.ercot_files import EITHER_ZONE_PRICE
 from settlements.results import Table
 from settlements.rulebook import Rules
 
@@ -101,7 +102,7 @@ SHIFT_FACTOR = number(
     "",
     8,
 )
-HUBS_AND_ZONES = pl.col("settlement_point_type").is_in(["HU", "LZ"])
+HUBS_AND_ZONES = pl.col("settlement_point_type").is_in(["HU", "LZ", EITHER_ZONE_PRICE])
 HIGHEST_SHADOW_PRICES = Bars(
     ("element", "contingency"), pl.max("shadow_price"), "Highest Shadow Price ($/MW)"
 )

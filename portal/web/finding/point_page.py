@@ -12,7 +12,7 @@ from django.views.decorators.http import require_safe
 from portal.participants.access import Reader
 from portal.postings.query import RowQuery
 from portal.postings.rows import all_rows
-from portal.postings.timeliness import timeliness
+from portal.postings.timeliness import notes, timeliness
 from portal.reports import CATALOG
 from portal.reports.declaration import Lines
 from portal.web.charts import lines, marked
@@ -20,6 +20,7 @@ from portal.web.finding.points import Point, known_points
 from portal.web.finding.subject_page import filter_string, respond, series_asked, window
 from portal.web.presets import presets
 from settlements.clock import DAY, HOUR, SCED_INTERVAL
+from settlements.operations.ercot_files import EITHER_ZONE_PRICE
 
 # By report: what its price is called here, and its columns of time and price.
 _PRICES = {
@@ -28,7 +29,9 @@ _PRICES = {
     "day-ahead-prices": ("Day-Ahead price", "hour_start", "price"),
 }
 _CURVE = Lines("time", "price", "label")
-_ENERGY_WEIGHTED = pl.col("type").str.ends_with("EW").fill_null(False)
+_ENERGY_WEIGHTED = (pl.col("type").str.ends_with("EW") & (pl.col("type") != EITHER_ZONE_PRICE)).fill_null(
+    False
+)
 
 
 @require_safe
@@ -61,6 +64,7 @@ def _fill(request: HttpRequest, context: dict[str, Any]) -> None:
     chart = lines(_CURVE, curve, "Price ($/MWh)", ends - SCED_INTERVAL if ahead.height else None)
     context.update(
         asked=asked,
+        notes=sorted({note for query in queries for note in notes(query)}),
         chart=marked(chart, f"Prices at {point.name}", point.simulated),
         summaries=[each for query, rows in history.items() for each in _summaries(query, rows, point.name)],
     )
@@ -115,6 +119,8 @@ def _summaries(query: RowQuery, rows: pl.DataFrame, name: str) -> list[dict[str,
     )
     return [
         row | {"report": query.report, "filters": filter_string(query, settlement_point=name, **kind)}
-        for row in found.sort("type").with_columns(weighted=_ENERGY_WEIGHTED).to_dicts()
+        for row in found.sort("type")
+        .with_columns(weighted=_ENERGY_WEIGHTED, either=pl.col("type") == EITHER_ZONE_PRICE)
+        .to_dicts()
         for kind in [{"settlement_point_type": row["type"]} if found.height > 1 and row["type"] else {}]
     ]
