@@ -77,7 +77,7 @@ def result_file(name, *lines, auction=HALF_YEAR, suffix=""):
 def test_an_empty_portal_says_so(db):
     for page in PAGES:
         response = signed_in("staff").get(page)
-        assert (response.status_code, '<p class="note">No ' in response.text) == (200, True), page
+        assert (response.status_code, '<div class="empty"><strong>No ' in response.text) == (200, True), page
 
 
 def test_a_payout_is_unknown_then_indicative_then_from_day_ahead_prices(auction, client):
