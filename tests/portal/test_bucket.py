@@ -4,6 +4,7 @@ import hashlib
 import io
 import random
 import socket
+from datetime import timedelta
 
 import pytest
 from botocore.config import Config
@@ -13,13 +14,16 @@ from django.core.files.storage import default_storage
 
 from portal.config import bucket, services
 from portal.config.storage import open_storage, walk
+from portal.intake import pending
+from portal.models import Participant
 from portal.postings import compaction
 from portal.postings.models import Compaction
 from portal.reports import CATALOG
 from tests.portal.history import FIRST_DAY, post_every_time
-from tests.portal.market import rows, submit, with_token
+from tests.portal.market import rows, signed_in, submit, with_token
+from tests.portal.uploads import ADMIN_UPLOAD, attached, checked
 from tests.s3 import s3_server
-from tests.samples import steady_fleet
+from tests.samples import source, steady_fleet
 
 
 @pytest.fixture(scope="module")
@@ -108,3 +112,15 @@ def test_postings_packs_and_telemetry_are_read_from_the_bucket(db, in_s3, client
 
     submit("gredp", steady_fleet({("BETA_UNIT", "BETA"): 150}))
     assert {row["atg"] for row in rows(with_token("beta"), "gredp-intervals")} - {None} == {150}
+
+
+def test_an_upload_waits_in_s3_and_expires_there(db, in_s3, clock):
+    staff, file = signed_in("staff"), source("p.csv", "short_name", "ALPHA")
+    page = checked(staff, ADMIN_UPLOAD, kind="participants", files=attached(file))
+    assert len(default_storage.listdir("pending")[1]) == 2
+    assert "Stored." in signed_in("staff").post(page.url, follow=True).text
+    assert Participant.objects.get().code == "ALPHA"
+    assert staff.get(f"{page.url[:-5]}none/").status_code == 404
+    clock.shift(timedelta(hours=1))
+    pending.sweep()
+    assert default_storage.listdir("pending")[1] == []

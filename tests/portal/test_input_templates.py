@@ -8,6 +8,7 @@ from django.test import Client
 from django.urls import reverse
 from django.utils import timezone
 
+from portal.config.storage import clear_folder
 from portal.intake.expiry import ExpiredInput
 from portal.intake.kinds import KINDS
 from portal.intake.submission import Submission
@@ -99,6 +100,7 @@ def test_every_template_is_accepted_and_the_same_file_twice_changes_nothing(sett
     clock.shift(1)
     open_real_time()
     auctions.opened(with_pcrrs=False)
+    clear_folder("pending", keep=())
     refused = {}
     # The template's network has other units, which the later kinds do not name.
     for kind in sorted(KINDS, key=lambda kind: kind == "network"):

@@ -9,6 +9,7 @@ from django.core.files.storage import default_storage
 from django.core.management import call_command
 from django.test import Client
 
+from portal.config.storage import clear_folder
 from portal.intake import pending
 from portal.models import Input, Participant, Representation, Run, User
 from settlements.formats.sources import Source
@@ -20,6 +21,11 @@ from tests.samples import after, save, source, steady_fleet, three_bus
 
 _OFFER = f"Our offers\nSTART;End;Resource;MW;Price;Trader\n{after(5)};{after(60)};BETA_UNIT;100;31,25;Desk\n"
 OFFER = Source("mine.csv", _OFFER.encode("utf-16"))
+
+
+@pytest.fixture(autouse=True)
+def nothing_waiting():
+    clear_folder("pending", keep=())
 
 
 def waiting():
