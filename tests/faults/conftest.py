@@ -19,13 +19,18 @@ def workers():
 
 
 @pytest.fixture(scope="module")
-def running_market(own_services, workers, tmp_path_factory):
-    with production_layout(tmp_path_factory.mktemp("portal"), workers) as portal:
+def environment():
+    return {}
+
+
+@pytest.fixture(scope="module")
+def running_market(own_services, workers, environment, tmp_path_factory):
+    with production_layout(tmp_path_factory.mktemp("portal"), workers, **environment) as portal:
         ledger = Ledger(portal)
         portal.start()
         ledger.check()
         yield ledger
-        ledger.check_every_file_again()
+        assert "No faults." in portal.ask("verify")  # Nor has a fault harmed what was posted before it.
 
 
 @pytest.fixture

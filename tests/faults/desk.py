@@ -1,5 +1,6 @@
 """The operator's side of a portal under test: a process that runs the functions that its input names."""
 
+import io
 import pickle
 import sys
 from contextlib import suppress
@@ -31,6 +32,11 @@ from settlements.clock import DAY
 
 def migrate():
     call_command("migrate", verbosity=0)
+
+
+def verify():
+    call_command("verify", stdout=(said := io.StringIO()))
+    return said.getvalue()
 
 
 def represent(qse_by_resource):

@@ -1,7 +1,6 @@
 """What the three-bus market owes its readers, and the check with which every test ends."""
 
 import csv
-import hashlib
 import io
 from collections import Counter
 from datetime import datetime
@@ -62,12 +61,6 @@ class Ledger:
 
         newest = max((each for each in seen if each["report"] == "lmps"), key=lambda p: p["period_start"])
         assert {point: float(self.rows(newest)[point]["lmp"]) for point in LMPS} == LMPS
-
-    def check_every_file_again(self):
-        """A fault must not have harmed what was posted before it."""
-        for each in self.poller.seen:
-            data = get(self.portal.port, each["download_url"], self.token)
-            assert hashlib.sha256(data).hexdigest() == each["sha256"]
 
     def lmps_of(self, start):
         seen = (each for each in self.poller.seen if each["report"] == "lmps")
