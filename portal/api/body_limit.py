@@ -10,7 +10,6 @@ from importlib import import_module
 from typing import Any
 
 from asgiref.sync import sync_to_async
-from csp.utils import build_policy
 from django.conf import settings
 from django.contrib.auth import get_user
 from django.core.handlers.asgi import ASGIRequest
@@ -18,6 +17,7 @@ from django.db import connection
 from django.http import HttpResponse, JsonResponse
 
 from portal.api.waiting import Receive, Scope, Send
+from portal.config.middleware import usual_headers
 from portal.participants import tokens
 from portal.participants.access import SUBMITTING_ROLES
 from portal.participants.models import User
@@ -69,7 +69,7 @@ class _Allowance:
         is_page = b"text/html" in dict(self.scope["headers"]).get(b"accept", b"")
         answer = HttpResponse(text, "text/plain") if is_page else JsonResponse({"detail": text, "faults": []})
         headers = {**answer.headers, "Content-Length": str(len(answer.content)), "Connection": "close"}
-        headers |= {"Cache-Control": "private, no-store", "Content-Security-Policy": build_policy()}
+        headers |= usual_headers()
         encoded = [(name.lower().encode(), value.encode()) for name, value in headers.items()]
         await self.send({"type": "http.response.start", "status": 413, "headers": encoded})
         await self.send({"type": "http.response.body", "body": answer.content})

@@ -75,22 +75,27 @@ def days_opened(simulated: bool) -> set[date]:
     return {date.fromisoformat(day) for options in listed for day in options.get("days", "").split()}
 
 
+def settled_qse(resources: pl.DataFrame, day: date, simulated: bool) -> pl.Expr:
+    """The QSE charged for `resource`, given the day's Resources. A train has one, and its units have none."""
+    in_trains = resources.drop_nulls("train")
+    qses: dict[str, str | None] = {**register.qse_of(day, simulated), **dict.fromkeys(in_trains["resource"])}
+    qses |= in_trains.drop_nulls("qse").select("train", "qse").iter_rows()
+    return pl.col("resource").replace_strict(qses, default=None, return_dtype=pl.String)
+
+
 def _check_adjustments(rows: pl.DataFrame, resources: pl.DataFrame, simulated: bool) -> None:
     """One that misses its line would be charged beside it, or never. Any can be withdrawn."""
     rulebook = rulebook_of(simulated)
     for (day,), today in rows.drop_nulls("amount").group_by(operating_day_of(pl.col("interval_start"))):
         assert isinstance(day, date)
-        rules, charge, resource = rulebook.on(day), pl.col("charge"), pl.col("resource")
+        rules, charge = rulebook.on(day), pl.col("charge")
         deviation = deviation_charge(rules)
         charges = [deviation, "EMREAMT", "RMRAAMT"] if rules.has("NODAL") else ["URC"]
         refuse_rows(today.filter(~charge.is_in(charges)), "charge", f"{{charge}} is not charged on {day}")
-        in_trains = resources_on(resources, day, simulated).drop_nulls("train")
-        members = today.join(in_trains.select("resource", "train"), on="resource")
+        listed = resources_on(resources, day, simulated)
+        members = today.join(listed.drop_nulls("train").select("resource", "train"), on="resource")
         refuse_rows(members, "resource", "{resource} is settled as its train, {train}")
-        qses = register.qse_of(day, simulated) | dict(
-            in_trains.drop_nulls("qse").select("train", "qse").rows()
-        )
-        qse = resource.replace_strict(qses, default="", return_dtype=pl.String)
+        qse = settled_qse(listed, day, simulated).fill_null("")
         others = today.drop_nulls("resource").filter(
             qse.str.to_uppercase() != pl.col("qse").str.to_uppercase()
         )

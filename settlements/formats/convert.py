@@ -12,7 +12,7 @@ from settlements.clock import HOUR, INSTANT
 from settlements.errors import MAX_FAULTS, Fault, raise_any
 from settlements.formats.cells import ROW, Cells
 from settlements.formats.layout import REPEATED_HOUR, Field, Layout, squash
-from settlements.formats.numbers import DecimalMark, decimal_mark, parse_numbers, why_not_a_number
+from settlements.formats.numbers import DecimalMark, are_plain, decimal_mark, parse_numbers, why_not_a_number
 from settlements.formats.readings import record
 from settlements.formats.times import (
     OUTSIDE_YEARS,
@@ -52,9 +52,11 @@ def _tidy(field: Field, cells: pl.DataFrame) -> pl.Series:
     if field.kind == "time" and isinstance(raw.dtype, pl.Datetime) and raw.dtype.time_zone:
         return raw
     raw = raw.cast(pl.String)
-    if not raw.str.contains(_UNTIDY).any():
+    if field.kind == "number" and are_plain(raw):
         return raw
     written = raw.drop_nulls().unique()
+    if not written.str.contains(_UNTIDY).any():
+        return raw
     text = pl.lit(written).str.strip_chars(_PADDING).str.replace(r'^="(.*)"$', "${1}")
     empty = text == "" if field.kind == "text" else text.str.to_lowercase().is_in(["", *_NO_VALUE])
     return _replaced(raw, written, pl.select(pl.when(~empty).then(text)).to_series())
@@ -174,17 +176,20 @@ class Conversion:
             self._refuse(field, outside, lambda _: f"the time {OUTSIDE_YEARS}", shows_cell=False)
             return raw
         flags, order = self._flags(field.repeat_flag), self.order or "month first"
+        has_flags = bool(flags.count())
         # Where only the second pass is marked, an unmarked time is in the first.
         is_marked = flags.is_in(_SECOND_PASS).any() or (
             field.hour_ending and raw.str.contains("(?i)DST").any()
         )
 
         def parse(cell: str) -> date:
-            text, _, flag = cell.rpartition("\n")
+            text, _, flag = cell.rpartition("\n") if has_flags else (cell, "", "")
             repeated = flag in _SECOND_PASS if flag or is_marked else None
             return parse_time(text, order, field.zone, repeated, earlier_by=HOUR * field.hour_ending)
 
-        times = self._parse_each(field, raw + "\n" + flags.fill_null(""), parse, INSTANT)
+        times = self._parse_each(
+            field, raw + "\n" + flags.fill_null("") if has_flags else raw, parse, INSTANT
+        )
         if is_marked and sum(each.kind == "time" for each in self.layout.fields) == 1:
             self._refuse_stray_flags(field, times, flags.is_in(_SECOND_PASS))
         return times

@@ -54,7 +54,8 @@ class Body:
         text += "\n" * (not text.endswith("\n"))
         cell = rf'(?:[^"{mark}\r\n]*|"[^"\r\n]*")'
         lines = rf"\A(?:{cell}(?:{mark}{cell}){{{width - 1}}}\r?\n)*\z"
-        if not 1 < width <= _MOST_COLUMNS_FOR_POLARS or not pl.Series([text]).str.contains(lines).item():
+        is_simple = 1 < width <= _MOST_COLUMNS_FOR_POLARS and "\ufeff" not in text
+        if not (is_simple and pl.Series([text]).str.contains(lines).item()):
             return None
         frame = (
             pl.scan_csv(
@@ -120,4 +121,5 @@ def _plain(cells: Sequence[str]) -> tuple[str, ...]:
 
 def _not_numbers(column: pl.Series) -> pl.Series:
     """A column's distinct texts, less those that start with a digit, which would be many."""
-    return column.filter((column < "0") | (column >= ":")).unique()
+    distinct = column.unique()
+    return distinct.filter((distinct < "0") | (distinct >= ":"))

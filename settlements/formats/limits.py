@@ -8,7 +8,7 @@ from dataclasses import dataclass
 MIB = 1 << 20
 MAX_NESTING = 3
 MAX_EXPANSION, ANY_EXPANSION_BYTES = 250, 64 * MIB
-"""Real tables compress up to about 60 times, and one repeated byte 1,000 times. Small files may do either."""
+"""ERCOT's tables compress about 10 times, and one repeated byte 1,000 times. Small files may do either."""
 MAX_STREAMED_ROWS = 2_000_000_000
 MAX_COLUMNS = 16_384
 MAX_CELL_BYTES = 128 << 10
@@ -28,7 +28,7 @@ class Limits:
 
 
 OPERATOR = Limits(
-    expanded_bytes=4096 * MIB, files=200_000, rows=50_000_000, bids=1_000_000, workbook_seconds=600
+    expanded_bytes=4096 * MIB, files=250_000, rows=50_000_000, bids=1_000_000, workbook_seconds=600
 )
 PARTICIPANT = Limits(expanded_bytes=256 * MIB, files=1000, rows=5_000_000, bids=250_000, workbook_seconds=60)
 _in_force = ContextVar("limits", default=OPERATOR)

@@ -59,10 +59,16 @@ def _has(columns: Sequence[pl.Series], pattern: str) -> bool:
     return any(column.str.contains(pattern).any() for column in columns)
 
 
+def are_plain(text: pl.Series) -> bool:
+    """Whether each is a number as a program writes it."""
+    return text.cast(pl.Float64, strict=False).is_not_nan().sum() == text.count()
+
+
 def parse_numbers(text: pl.Series, mark: DecimalMark | None) -> pl.Series:
     """Floats, null where the text is no number under that decimal mark."""
-    plain = text.cast(pl.Float64, strict=False)
-    if mark in (".", None) and plain.null_count() == text.null_count():
+    is_comma = mark == "," and not text.str.contains(".", literal=True).any()
+    plain = (text.str.replace(",", ".", literal=True) if is_comma else text).cast(pl.Float64, strict=False)
+    if (is_comma or mark in (".", None)) and plain.null_count() == text.null_count():
         return plain
     bare = pl.lit(_bare(text))
     if mark == ",":

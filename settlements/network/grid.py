@@ -14,6 +14,8 @@ from settlements.formats.matpower import Matrix
 from settlements.formats.sources import Source
 
 _ISOLATED = 4
+_SMALLEST = 1e-12
+"""Dividing by less can overflow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,10 +135,14 @@ def _read_branches(table: Matrix, buses: Buses, isolated: Ints, base_mva: float)
     end = bus_positions(table, 2, "T_BUS", buses, isolated)
     live = (table.numbers(11, "BR_STATUS") > 0) & (start >= 0) & (end >= 0)
     reactance, tap = table.numbers(4, "BR_X"), table.numbers(9, "TAP")
-    table.refuse(live & (reactance == 0), "BR_X", "a branch in service needs a reactance other than 0")
+    reactance = reactance * np.where(tap == 0, 1.0, tap)
+    table.refuse(
+        live & (abs(reactance) < _SMALLEST), "BR_X", "a branch in service needs a reactance other than 0"
+    )
     rate_a, rate_b = table.numbers(6, "RATE_A"), table.numbers(7, "RATE_B")
-    table.refuse(rate_a < 0, "RATE_A", "a rating cannot be negative")
-    table.refuse(rate_b < 0, "RATE_B", "a rating cannot be negative")
+    for rate, column in ((rate_a, "RATE_A"), (rate_b, "RATE_B")):
+        table.refuse(rate < 0, column, "a rating cannot be negative")
+        table.refuse((rate > 0) & (rate < _SMALLEST), column, "{:g} is too small; 0 means no limit", rate)
     normal = np.where(rate_a > 0, rate_a, np.inf)
     ends = zip(table.numbers(1, "F_BUS"), table.numbers(2, "T_BUS"), strict=True)
     names = numbered(f"{a:.0f}-{b:.0f}" for a, b in ends)
@@ -145,7 +151,7 @@ def _read_branches(table: Matrix, buses: Buses, isolated: Ints, base_mva: float)
         case_row=np.flatnonzero(live) + 1,
         start=start[live],
         end=end[live],
-        susceptance=base_mva / (reactance * np.where(tap == 0, 1.0, tap))[live],
+        susceptance=base_mva / reactance[live],
         shift=np.radians(table.numbers(10, "SHIFT"))[live],
         normal_limit=normal[live],
         emergency_limit=np.where(rate_b > 0, rate_b, normal)[live],

@@ -1,6 +1,7 @@
 """The limits on a request's size and on a search. Those inside a file are tested with the table reader."""
 
 import json
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -13,8 +14,13 @@ from portal.api.body_limit import BodyLimit
 from portal.participants import tokens
 from portal.participants.account_models import Scope
 from portal.participants.models import Participant, Role, User
+from settlements.errors import InputError
+from settlements.formats import limits
 from settlements.formats.limits import MIB
+from tests.auction_samples import BIDS, bid_file
+from tests.portal.auctions import NAME, opened
 from tests.portal.history import POINTS, TIMES, post_every_time
+from tests.portal.market import submit, user
 
 pytestmark = pytest.mark.django_db
 
@@ -84,3 +90,17 @@ def test_a_search_is_bounded_unless_it_is_streamed(client, settings):
     ercots = "/api/public-reports/np6-788-cd/lmp_node_zone_hub"
     assert f"search more than {most} rows" in client.get(ercots, {"LMPFrom": 1000}).json()["message"]
     assert client.get(ercots).json()["_meta"]["totalRecords"] == len(TIMES) * len(POINTS)
+
+
+def test_a_participant_has_its_own_limits_and_its_portfolios_count_together(monkeypatch):
+    monkeypatch.setattr(limits, "PARTICIPANT", replace(limits.PARTICIPANT, bids=2))
+    opened()
+    first, second = BIDS["BETA"]
+    three = bid_file(first, second, second.replace("b2", "b3"))
+    as_beta = {"user": user("beta"), "auction": NAME}
+    with pytest.raises(InputError, match="more than 2 rows"):
+        submit("crr-portfolio", [three], **as_beta)
+    submit("crr-portfolio", [bid_file(first, second)], **as_beta)
+    with pytest.raises(InputError, match="BETA would have 3 bids in all its portfolios"):
+        submit("crr-portfolio", [bid_file(first)], portfolio="another", **as_beta)
+    submit("crr-portfolio", [bid_file(first)], **as_beta)

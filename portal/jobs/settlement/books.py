@@ -11,9 +11,8 @@ from portal.config.storage import scan_table, store_table
 from portal.intake import fleets
 from portal.intake.conditions import conditions_of, inputs_for
 from portal.intake.models import Input
-from portal.intake.settlement import DELIVERY
+from portal.intake.settlement import DELIVERY, settled_qse
 from portal.intake.statement_requests import DECISION, DISPUTE, disputes_of, standing_grants
-from portal.participants import register
 from portal.participants.models import Participant
 from portal.postings.models import Posting
 from portal.postings.rows import rows_of
@@ -118,11 +117,7 @@ def _awaiting_resources(load: pl.DataFrame, rules: Rules) -> pl.DataFrame:
 
 def _is_of_its_qse(resources: pl.DataFrame, day: date, simulated: bool) -> pl.Expr:
     """The register can change after an amount was set. It would then be charged beside the new QSE's."""
-    in_trains = resources.drop_nulls("train")
-    qses: dict[str, str | None] = {**register.qse_of(day, simulated), **dict.fromkeys(in_trains["resource"])}
-    qses |= in_trains.drop_nulls("qse").select("train", "qse").iter_rows()
-    qse = pl.col("resource").replace_strict(qses, default=None, return_dtype=pl.String)
-    return pl.col("resource").is_null() | qse.eq_missing(pl.col("qse"))
+    return pl.col("resource").is_null() | settled_qse(resources, day, simulated).eq_missing(pl.col("qse"))
 
 
 def _parts(
