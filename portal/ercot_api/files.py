@@ -8,7 +8,7 @@ from datetime import datetime
 import polars as pl
 
 from portal.ercot_api.models import central
-from portal.postings.formats import XML_ESCAPES
+from portal.postings.formats import xml_document
 
 CDR_NAMESPACE = "http://www.ercot.com/schema/2009-01/nodal/cdr"
 _FORMULA = r"^(?:[=@]|[+\-](?:[^0-9.]|[0-9.]+(?:[eE][+\-]?[0-9]+)?[^0-9.eE]))"
@@ -27,15 +27,8 @@ def as_csv(table: pl.DataFrame, quoted: bool = False, header: bool = True) -> by
 
 
 def as_xml(table: pl.DataFrame, root: str, row: str, namespace: str = "") -> bytes:
-    """A null has no element, since the schema's numbers cannot be empty."""
-    values = {
-        name: pl.col(name).str.strip_chars_start().str.replace_many(XML_ESCAPES) for name in table.columns
-    }
-    elements = [pl.format(f"<{name}>{{}}</{name}>", value) for name, value in values.items()]
-    lines = table.select(pl.format(f"<{row}>{{}}</{row}>\n", pl.concat_str(elements, ignore_nulls=True)))
-    opening = f'{root} xmlns="{namespace}"' if namespace else root
-    body = lines.to_series().str.join().item()
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n<{opening}>\n{body}</{root}>\n'.encode()
+    trimmed = table.select(pl.all().str.strip_chars_start())
+    return xml_document(trimmed, root, row, namespace and f'xmlns="{namespace}"')
 
 
 def zipped(members: Iterable[Member], time: datetime, comment: str = "") -> bytes:

@@ -17,7 +17,7 @@ from settlements.formats.canonical import as_text, canonical_csv, write_canonica
 
 # XML has no way to write these characters, and a parser would refuse the whole file.
 _NOT_IN_XML = [*(chr(code) for code in range(32) if chr(code) not in "\t\n\r"), "\ufffe", "\uffff"]
-XML_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"} | dict.fromkeys(_NOT_IN_XML, "\ufffd")
+_XML_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"} | dict.fromkeys(_NOT_IN_XML, "\ufffd")
 
 
 def json_rows(rows: pl.DataFrame) -> list[dict[str, Any]]:
@@ -42,11 +42,18 @@ def _csv_stream(report: Report, batches: Iterable[pl.DataFrame]) -> Iterator[byt
 
 
 def _xml(report: Report, rows: pl.DataFrame) -> bytes:
-    escaped = as_text(rows).select(pl.all().str.replace_many(XML_ESCAPES))
-    elements = [pl.format(f"<{name}>{{}}</{name}>", name).fill_null("") for name in rows.columns]
-    lines = escaped.select(pl.format("<row>{}</row>\n", pl.concat_str(elements))).to_series()
-    head = f'<?xml version="1.0" encoding="UTF-8"?>\n<report slug="{report.slug}">\n'
-    return f"{head}{''.join(lines.to_list())}</report>\n".encode()
+    return xml_document(as_text(rows), "report", "row", f'slug="{report.slug}"')
+
+
+def xml_document(texts: pl.DataFrame, root: str, row: str, attribute: str = "") -> bytes:
+    """A null has no element, since a schema's numbers cannot be empty."""
+    elements = [
+        pl.format(f"<{name}>{{}}</{name}>", pl.col(name).str.replace_many(_XML_ESCAPES))
+        for name in texts.columns
+    ]
+    lines = texts.select(pl.format(f"<{row}>{{}}</{row}>\n", pl.concat_str(elements, ignore_nulls=True)))
+    opening, body = f"{root} {attribute}".strip(), lines.to_series().str.join().item()
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n<{opening}>\n{body}</{root}>\n'.encode()
 
 
 def _xlsx(report: Report, rows: pl.DataFrame) -> bytes:

@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import resource
 import sys
 from contextlib import suppress
 from datetime import date
@@ -14,13 +13,7 @@ DAMAGED = 3
 
 
 def main(most_bytes: int, most_memory: int, seconds: int) -> int:
-    for kind, most in (
-        (resource.RLIMIT_AS, most_memory),
-        (resource.RLIMIT_CPU, seconds),
-        (resource.RLIMIT_CORE, 0),
-    ):
-        with suppress(ValueError):  # A lower limit is in force already.
-            resource.setrlimit(kind, (most, most))
+    _cap(most_memory, seconds)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
         for sheet in book.sheets_metadata:
@@ -32,6 +25,19 @@ def main(most_bytes: int, most_memory: int, seconds: int) -> int:
         print(error, file=sys.stderr)
         return DAMAGED
     return 0
+
+
+def _cap(memory: int, seconds: int) -> None:
+    if sys.platform != "win32":
+        import resource
+
+        for kind, most in (
+            (resource.RLIMIT_AS, memory),
+            (resource.RLIMIT_CPU, seconds),
+            (resource.RLIMIT_CORE, 0),
+        ):
+            with suppress(ValueError):  # A lower limit is in force already.
+                resource.setrlimit(kind, (most, most))
 
 
 def _as_csv(sheet: CalamineSheet, room: int) -> str:
