@@ -12,6 +12,7 @@ from django.shortcuts import get_object_or_404
 
 from portal.intake.models import Input
 from portal.participants.access import Reader
+from portal.postings.expiry import require_kept
 from portal.postings.models import Posting, PostingQuerySet
 from portal.postings.rows import rows_of
 from portal.reports.settlement import GAPS, LINES, STATEMENTS
@@ -140,5 +141,6 @@ def against_billed(user: Reader, billed: Input) -> Shadow:
         rows_of(LINES, [each]).select(*KEY, "amount", "exempt")
         for each in postings.overlapping(billed.period)
     ]
+    require_kept(LINES.slug, billed.period, billed.simulated)  # Or billed lines would seem unfounded.
     lines = pl.concat([rows_of(LINES, []).select(*KEY, "amount", "exempt"), *days])
     return shadow(lines.with_columns(missing=pl.lit(None, pl.String)), billed.rows())

@@ -68,7 +68,7 @@ def apply() -> Iterator[Step]:
                 yield from (_expire_inputs if plan.is_of_inputs else _expire_postings)(plan, planned_at)
                 yield Step(plan.names[0], simulated, plan.before, 0, plan.held_because)
         except _Overtaken:
-            continue
+            yield Step("the rest", simulated, None, 0, "a Run has just turned to that time")
     if AUDIT in days and (count := forget_before(before := day_start(days_ago(days[AUDIT])))):
         yield _recorded(Step(AUDIT, None, before, count))
     for count in delete_released_files():

@@ -249,7 +249,7 @@ def test_a_correction_after_the_plan_stops_the_removal(prices, settings, clock):
     steps = retention.apply()
     assert next(steps).number == 2
     correction = history.post_prices(TIMES[2], 70)
-    assert not list(steps)
+    assert [(each.number, each.what) for each in steps] == [(0, "the rest")]
     assert Posting.objects.filter(subject=correction.subject).count() == 2
 
 
