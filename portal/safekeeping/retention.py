@@ -148,7 +148,9 @@ def _expire_inputs(plan: Plan, planned_at: int) -> Iterator[Step]:
             rows = list(
                 plan.inputs().order_by("period_end").values_list("pk", "kind", "files", "tables")[:_AT_ONCE]
             )
-            ExpiredInput.objects.bulk_create(ExpiredInput(row[0], timezone.now()) for row in rows)
+            ExpiredInput.objects.bulk_create(
+                ExpiredInput(input_id=row[0], expired_at=timezone.now()) for row in rows
+            )
             release(name for row in rows for name in places_of(*row[1:])[0])
             step = _recorded(Step(plan.names[0], plan.simulated, plan.before, len(rows)))
         yield step
