@@ -76,7 +76,10 @@ def lines(
         _line(_thinned(points.filter(by=name).sort("x"), most), name, axis, unit) | {"line": _stroke(n)}
         for n, name in enumerate(names)
     ]
-    layout = axis.layout() | {"yaxis": {"title": {"text": y_title}}, "showlegend": bool(spec.by)}
+    layout: dict[str, Any] = axis.layout() | {
+        "yaxis": {"title": {"text": y_title}},
+        "showlegend": bool(spec.by),
+    }
     if projected_from:
         start, end = axis.places(pl.Series([projected_from, points["x"].max()]))
         label = {"text": "Projected", "textposition": "top right"}

@@ -102,7 +102,9 @@ SHIFT_FACTOR = number(
     "",
     8,
 )
-HUBS_AND_ZONES = pl.col("settlement_point_type").is_in(["HU", "LZ", EITHER_ZONE_PRICE])
+WEIGHTING_UNKNOWN = pl.col("settlement_point_type") == EITHER_ZONE_PRICE
+ENERGY_WEIGHTED = pl.col("settlement_point_type").str.ends_with("EW") & ~WEIGHTING_UNKNOWN
+HUBS_AND_ZONES = pl.col("settlement_point_type").is_in(["HU", "LZ"]) | WEIGHTING_UNKNOWN
 HIGHEST_SHADOW_PRICES = Bars(
     ("element", "contingency"), pl.max("shadow_price"), "Highest Shadow Price ($/MW)"
 )

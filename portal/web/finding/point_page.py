@@ -15,12 +15,12 @@ from portal.postings.rows import all_rows
 from portal.postings.timeliness import notes, timeliness
 from portal.reports import CATALOG
 from portal.reports.declaration import Lines
+from portal.reports.real_time.shared import ENERGY_WEIGHTED, WEIGHTING_UNKNOWN
 from portal.web.charts import lines, marked
 from portal.web.finding.points import Point, known_points
 from portal.web.finding.subject_page import filter_string, respond, series_asked, window
 from portal.web.presets import presets
 from settlements.clock import DAY, HOUR, SCED_INTERVAL
-from settlements.operations.ercot_files import EITHER_ZONE_PRICE
 
 # By report: what its price is called here, and its columns of time and price.
 _PRICES = {
@@ -29,9 +29,7 @@ _PRICES = {
     "day-ahead-prices": ("Day-Ahead price", "hour_start", "price"),
 }
 _CURVE = Lines("time", "price", "label")
-_ENERGY_WEIGHTED = (pl.col("type").str.ends_with("EW") & (pl.col("type") != EITHER_ZONE_PRICE)).fill_null(
-    False
-)
+_IS_DRAWN = ~ENERGY_WEIGHTED.fill_null(False)
 
 
 @require_safe
@@ -60,7 +58,7 @@ def _fill(request: HttpRequest, context: dict[str, Any]) -> None:
     queries = [replace(query, start=asked.start, end=asked.end) for query in now.values()]
     history = {query: _prices(query) for query in queries}
     ahead = ahead.clear() if asked.end and asked.end < ends else ahead
-    curve = pl.concat([*history.values(), ahead], how="diagonal").filter(~_ENERGY_WEIGHTED)
+    curve = pl.concat([*history.values(), ahead], how="diagonal").filter(_IS_DRAWN)
     chart = lines(_CURVE, curve, "Price ($/MWh)", ends - SCED_INTERVAL if ahead.height else None)
     context.update(
         asked=asked,
@@ -88,12 +86,14 @@ def _prices(query: RowQuery) -> pl.DataFrame:
     label, time, price = _PRICES[query.report.slug]
     rows = all_rows(query)
     kind = pl.col("settlement_point_type") if "settlement_point_type" in rows else pl.lit(None, pl.String)
-    prices = rows.select("provenance", time=time, price=price, type=kind, label=pl.lit(label))
+    prices = rows.select(
+        "provenance", time=time, price=price, settlement_point_type=kind, label=pl.lit(label)
+    )
     return prices.drop_nulls("price").sort("time", maintain_order=True)
 
 
 def _latest(query: RowQuery, until: datetime) -> list[dict[str, Any]]:
-    rows = _prices(replace(query, start=until - HOUR, end=until)).filter(~_ENERGY_WEIGHTED).tail(1)
+    rows = _prices(replace(query, start=until - HOUR, end=until)).filter(_IS_DRAWN).tail(1)
     return [row | {"slug": query.report.slug, "status": timeliness(query)} for row in rows.to_dicts()]
 
 
@@ -109,18 +109,17 @@ def _projection(user: Reader, point: Point) -> pl.DataFrame:
 
 
 def _summaries(query: RowQuery, rows: pl.DataFrame, name: str) -> list[dict[str, Any]]:
-    price = pl.col("price")
-    found = rows.group_by("label", "type").agg(
+    """One for each type of price, with the filters that give exactly its rows."""
+    price, kind = pl.col("price"), "settlement_point_type"
+    found = rows.group_by("label", kind).agg(
         count=pl.len(),
         low=price.min(),
         mean=price.cast(pl.Float64).mean(),
         high=price.max(),
         high_at=pl.col("time").filter(price == price.max()).first(),
     )
-    return [
-        row | {"report": query.report, "filters": filter_string(query, settlement_point=name, **kind)}
-        for row in found.sort("type")
-        .with_columns(weighted=_ENERGY_WEIGHTED, either=pl.col("type") == EITHER_ZONE_PRICE)
-        .to_dicts()
-        for kind in [{"settlement_point_type": row["type"]} if found.height > 1 and row["type"] else {}]
-    ]
+    summaries = found.sort(kind).with_columns(weighted=ENERGY_WEIGHTED, either=WEIGHTING_UNKNOWN).to_dicts()
+    for each in summaries:
+        keys = {"settlement_point": name} | ({kind: each[kind]} if each[kind] else {})
+        each.update(report=query.report, filters=filter_string(query, **keys))
+    return summaries
