@@ -73,7 +73,7 @@ def _lifted(user: User, **_: Any) -> None:
 
 @receiver(pre_save, sender=User)
 def _remember_login(instance: User, raw: bool, update_fields: frozenset[str] | None, **_: Any) -> None:
-    is_news = not raw and update_fields != {"last_login"} and instance.pk
+    is_news = not raw and update_fields != frozenset(["last_login"]) and instance.pk
     vars(instance)["_before"] = User.objects.filter(pk=instance.pk).first() if is_news else None
 
 
