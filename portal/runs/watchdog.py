@@ -61,7 +61,7 @@ def collect_notes() -> list[Run]:
     for path in _folder().glob("*@*"):
         uid, _, started_at = path.name.partition("@")
         with suppress(OSError, ValueError), path.open() as note:
-            fcntl.flock(note, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(note, fcntl.LOCK_SH | fcntl.LOCK_NB)
             attempt = Run.objects.filter(
                 uid=uuid.UUID(uid), started_at=datetime.fromisoformat(started_at), status__in=UNFINISHED
             )
