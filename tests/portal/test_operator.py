@@ -168,6 +168,22 @@ def test_the_first_page_shows_what_failed_or_is_late_until_it_is_mended(real_tim
     assert staff.get("/admin/").context["counts"]["failed"] == 0
 
 
+def test_many_credit_limits_are_edited_as_a_file(db):
+    staff, auction = signed_in("staff"), auctions.opened(with_pcrrs=False)
+    limits = [f"H{n:02},,{n}.05" for n in range(30)]
+    upload(
+        staff,
+        "crr-credit",
+        source("c.csv", "account_holder,counter_party,credit_limit", *limits),
+        auction=auction.name,
+    )
+    page = staff.get(f"/admin/portal/crrauction/{auction.pk}/change/")
+    file = staff.get(link(page, "Download all 30")).text
+    assert ("H29" in page.text, file.splitlines()[1:]) == (False, limits)
+    upload(staff, "crr-credit", source("c.csv", file.replace("29.05", "7")), auction=auction.name)
+    assert auction.credit_limits.get(holder__code="H29").limit_cents == 700
+
+
 def test_no_list_needs_more_queries_for_more_rows_and_no_page_has_inline_code(market):
     staff = signed_in("staff")
     lists = [

@@ -5,20 +5,26 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.db import models
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import URLPattern, path
 from django.utils.http import content_disposition_header
 from django.views.decorators.http import require_POST
 
-from portal.auctions.models import CreditLimit, CrrAuction, State, in_dollars
+from portal.auctions.models import CrrAuction, State
 from portal.intake import auctions, portfolios
 from portal.intake.auction_results import RESULTS, cleared
 from portal.intake.models import Input
 from portal.jobs.crr import steps
 from portal.jobs.crr.clearing import CLEAR
 from portal.jobs.crr.disclosing import DISCLOSE
+from portal.jobs.crr.limits_admin import (
+    DOLLARS,
+    MOST_IN_THE_FORM,
+    CreditLimitInline,
+    dollars_shown,
+    limits_file,
+)
 from portal.runs.models import Run
 from settlements.crr.invoices import invoice_lines
 from settlements.crr.result_zip import result_zip
@@ -46,68 +52,6 @@ _STEPS: dict[str, tuple[str, str, tuple[State, ...]]] = {
 }
 
 
-class DollarsField(forms.DecimalField):
-    """Shown in dollars, and stored as whole cents."""
-
-    def __init__(self, **options: Any) -> None:
-        options.update(min_value=0, max_value=10**11, decimal_places=2)
-        super().__init__(**options)
-
-    def prepare_value(self, value: Any) -> Any:
-        return in_dollars(value) if isinstance(value, int) else value
-
-    def has_changed(self, initial: Any, data: Any) -> bool:
-        return super().has_changed(self.prepare_value(initial), data)
-
-    def clean(self, value: Any) -> int | None:
-        dollars = super().clean(value)
-        return None if dollars is None else int(dollars * 100)
-
-
-_DOLLARS: Any = {models.PositiveBigIntegerField: {"form_class": DollarsField}}
-
-
-def _shown(cents: int | None) -> str:
-    """For a form that is read-only, which would otherwise show the stored cents."""
-    return "None" if cents is None else f"${in_dollars(cents):,}"
-
-
-class LimitsFormSet(forms.BaseInlineFormSet[CreditLimit, CrrAuction, forms.ModelForm[CreditLimit]]):
-    def clean(self) -> None:
-        super().clean()
-        shared: dict[str, int] = {}
-        for form in self.forms:
-            row = form.cleaned_data
-            if row.get("DELETE") or form.errors or not row:
-                continue
-            if row["holder"].simulated != self.instance.simulated:
-                raise forms.ValidationError(f"{row['holder']} cannot bid here: one of the two is simulated.")
-            party = row["counter_party"].upper()
-            if party and shared.setdefault(party, row["limit_cents"]) != row["limit_cents"]:
-                raise forms.ValidationError(
-                    f"The Account Holders of {party} share one limit. Give each the same."
-                )
-
-
-class CreditLimitInline(admin.TabularInline[CreditLimit, CrrAuction]):
-    model, formset, extra = CreditLimit, LimitsFormSet, 1
-    formfield_overrides = _DOLLARS
-    autocomplete_fields = ["holder"]
-    readonly_fields = ["credit_limit"]
-
-    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return not (obj and obj.is_finished)
-
-    has_add_permission = has_delete_permission = has_change_permission
-
-    def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
-        editable = self.has_change_permission(request, obj)
-        return ["holder", "limit_cents" if editable else "credit_limit", "counter_party"]
-
-    def credit_limit(self, limit: CreditLimit) -> str:
-        return _shown(limit.limit_cents)
-
-
 class AuctionForm(forms.ModelForm[CrrAuction]):
     def clean_name(self) -> str:
         name: str = self.cleaned_data["name"]
@@ -121,8 +65,7 @@ class AuctionForm(forms.ModelForm[CrrAuction]):
 @admin.register(CrrAuction)
 class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
     form = AuctionForm
-    formfield_overrides = _DOLLARS
-    inlines = [CreditLimitInline]
+    formfield_overrides = DOLLARS
     list_display = ["name", "state", "first_month", "last_month", "capacity_pct", "bids_close", "simulated"]
     list_filter = ["state", "simulated"]
     search_fields = ["name"]
@@ -135,8 +78,11 @@ class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
             *(limit, "posts_holder_awards"),
         ]
 
+    def get_inlines(self, request: HttpRequest, obj: CrrAuction | None) -> list[Any]:
+        return [] if obj and obj.credit_limits.count() > MOST_IN_THE_FORM else [CreditLimitInline]
+
     def default_credit_limit(self, auction: CrrAuction) -> str:
-        return _shown(auction.default_limit_cents)
+        return dollars_shown(auction.default_limit_cents)
 
     def get_readonly_fields(self, request: HttpRequest, obj: CrrAuction | None = None) -> list[str]:
         """Inputs were checked against these, and bidders were told whether their awards will be Public."""
@@ -175,6 +121,7 @@ class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
         return [
             path("<int:pk>/step/", guarded(require_POST(self.take_step)), name="portal_crrauction_step"),
             path("<int:pk>/review/<str:name>", guarded(self.review_file), name="portal_crrauction_review"),
+            path("<int:pk>/limits.csv", guarded(self.download_limits), name="portal_crrauction_limits"),
             *super().get_urls(),
         ]
 
@@ -215,8 +162,16 @@ class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
             )
             assert rows is not None
             data = canonical_csv(rows)
-        headers = {"Content-Disposition": content_disposition_header(True, f"{auction}-review-{name}")}
-        return HttpResponse(data, content_type="application/octet-stream", headers=headers)
+        return _download(data, f"{auction}-review-{name}")
+
+    def download_limits(self, request: HttpRequest, pk: int) -> HttpResponse:
+        auction = get_object_or_404(CrrAuction, pk=pk)
+        return _download(limits_file(auction), f"{auction}-limits.csv")
+
+
+def _download(data: bytes, name: str) -> HttpResponse:
+    headers = {"Content-Disposition": content_disposition_header(True, name)}
+    return HttpResponse(data, content_type="application/octet-stream", headers=headers)
 
 
 def _standing_of(auction: CrrAuction) -> dict[str, Any]:
@@ -237,6 +192,7 @@ def _standing_of(auction: CrrAuction) -> dict[str, Any]:
             if auction.state in states and step not in barred and not (step == "open" and latest_run)
         ],
         "supplied": [(kind, label, auctions.latest(auction, kind)) for kind, label in kinds.items()],
+        "limits": auction.credit_limits.count(),
         "portfolios": len(standing),
         "holders": len({each.owner_id for each in standing}),
         "run": latest_run,
