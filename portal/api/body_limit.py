@@ -60,7 +60,7 @@ class _Allowance:
         if size > self.most and not self.is_senders_own:
             self.is_senders_own = True
             if user := await sync_to_async(_sender)(self.scope):
-                self.most, self.advice = _most_for(user), "Zip the files, or send them in parts."
+                self.most, self.advice = _most_for(user), "Send the files in parts."
         if size > self.most:
             await self._refuse(f"The request is larger than {size_text(self.most)}. {self.advice}")
         return size <= self.most
