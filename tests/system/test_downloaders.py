@@ -27,7 +27,8 @@ from tests.system.live import MOST_WAITING, RATE_OF_THE_SECOND, get, live_portal
 from tests.system.processes import COMMAND, eventually
 
 pytestmark = pytest.mark.slow
-NOTICE = "submit('notice', [source('n.csv', 'title,text', 'A,B')])"
+# The same notice again would change nothing.
+NOTICE = "import uuid; submit('notice', [source('n.csv', 'title,text', f'A,{uuid.uuid4()}')])"
 BETAS_CORRECTION = (
     "submit('crr-results', auction_files(2026, beta_crr='{}'), reason='An id was wrong.')".format
 )

@@ -20,8 +20,6 @@ REGISTERS = re.compile(
 )
 # These also name the other Account Holders, as a Public report does. test_crr_explorer.py goes further.
 NAME_EVERY_HOLDER = ("crr-positions", "crr-portfolio")
-# Swagger has a policy of its own, and the script on Celery's form only adds to a hint.
-WITH_INLINE_CODE = re.compile(r"api-docs|admin:django_celery_beat_periodictask_(add|change)")
 # Django's own, which need an object and show no more than its page.
 NOT_ASKED = re.compile(r"admin:(.*_(history|delete)|view_on_site|auth_user_password_change)|ercot-nothing")
 
@@ -66,7 +64,7 @@ def test_every_route_keeps_the_rules(full_market, who):
         data = answer.getvalue()
         assert_private(answer, url)
         assert answer.status_code < 500 or name.startswith("health"), url
-        if answer.get("Content-Type", "").startswith("text/html") and not WITH_INLINE_CODE.fullmatch(name):
+        if answer.get("Content-Type", "").startswith("text/html") and name != "api-docs":
             inline += [(url, each) for each in Page(data.decode()).blocked_by_the_policy()]
         if answer.status_code != 200:
             continue
