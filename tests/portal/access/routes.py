@@ -214,6 +214,7 @@ def _of_admin():
     auction = CrrAuction.objects.get(name=NAME).pk
     samples = {
         "portal_input_file": [[_betas(Input, kind="dispute").pk, 0]],
+        "portal_crrauction_limits": [[auction]],
         "portal_crrauction_step": [[auction]],
         "portal_crrauction_review": [[auction, "bid_results.csv"]],
         "portal_input_preview": [["expired"]],
