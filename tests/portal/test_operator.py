@@ -33,18 +33,19 @@ def lmp():
 
 def test_staff_run_a_market_from_an_empty_installation(db, clock):
     staff = signed_in("staff")
-    assert "Getting started" in staff.get("/admin/").text
-    qse = register_everyone(staff)
-    run_and_correct_prices(staff, clock)
-    settle_and_decide(staff, qse)
-    hold_an_auction(staff, qse)
+    tasks = staff.get("/admin/")
+    assert "Getting started" in tasks.text
+    qse = register_everyone(staff, tasks)
+    run_and_correct_prices(staff, tasks, clock)
+    settle_and_decide(staff, tasks, qse)
+    hold_an_auction(staff, tasks, qse)
     first_page = staff.get("/admin/")
     assert ("Getting started" in first_page.text, first_page.context["counts"]["waiting"]) == (False, 0)
 
 
-def register_everyone(staff):
+def register_everyone(staff, tasks):
     alpha = {"code": "ALPHA", "is_qse": "on", "is_crr_account_holder": "on"}
-    staff.post(link(staff.get("/admin/"), "Add one"), alpha)
+    staff.post(link(tasks, "Add one"), alpha)
     upload(
         staff, "participants", source("p.csv", "short_name,qse,crr_account_holder", "BETA,Y,Y", "GAMMA,Y,Y")
     )
@@ -60,14 +61,14 @@ def register_everyone(staff):
         "role": "user-admin",
         "participant": alpha,
     } | secret
-    staff.post(link(staff.get("/admin/"), "Create a login"), login)
+    staff.post(link(tasks, "Create a login"), login)
     assert staff.get("/admin/").text.count(">Done<") == 3
     qse = Client()
     assert qse.post("/accounts/login/", login).status_code == 302
     return qse
 
 
-def run_and_correct_prices(staff, clock):
+def run_and_correct_prices(staff, tasks, clock):
     upload(staff, "network", three_bus())
     assert lmp() == 50
     point = {"run_time": "2026-01-15 12:00", "settlement_point": "LZ_1", "lmp": "45", "reason": "By hand"}
@@ -77,7 +78,7 @@ def run_and_correct_prices(staff, clock):
     assert lmp() == 45
 
     clock.shift(1)
-    outage = link(staff.get("/admin/"), "A transmission outage")
+    outage = link(tasks, "A transmission outage")
     row = {"cell_start": after(0), "cell_element": "1-9_1"}
     assert "The network has no branch 1-9_1" in staff.post(outage, row | {"preview": "yes"}).text
     confirmed(staff, outage, **row | {"cell_element": "1-3_1"})
@@ -88,14 +89,14 @@ def run_and_correct_prices(staff, clock):
     assert Posting.objects.standing().get(report="lmps").reason == "Line 1-3 was out"
 
 
-def settle_and_decide(staff, qse):
+def settle_and_decide(staff, tasks, qse):
     upload(staff, "gredp", *settlement.measured()[:-1])
     span = {
         "cell_start": settlement.at(settlement.EMERGENCY),
         "cell_end": settlement.at(settlement.EMERGENCY + 15),
     }
     event = span | {"cell_kind": "emergency-base-points", "cell_resource": "BETA_UNIT"}
-    confirmed(staff, link(staff.get("/admin/"), "An event"), **event)
+    confirmed(staff, link(tasks, "An event"), **event)
     upload(staff, "settlement", *settlement.books().values())
     assert (settlement.amounts()["ALPHA", "BPDAMT"], settlement.amounts()["BETA", "EMREAMT"]) == (75, -368.33)
 
@@ -117,7 +118,7 @@ def settle_and_decide(staff, qse):
     assert settlement.amounts()["ALPHA", "BPDAMT"] == 50
 
 
-def hold_an_auction(staff, qse):
+def hold_an_auction(staff, tasks, qse):
     terms = {
         "name": auctions.NAME,
         "first_month": "2026-02-01",
@@ -127,7 +128,7 @@ def hold_an_auction(staff, qse):
     terms |= {"bids_open_0": "2026-01-01", "bids_close_0": "2026-01-20"}
     terms |= {"bids_open_1": "00:00", "bids_close_1": "17:00"}
     terms |= {"credit_limits-TOTAL_FORMS": 0, "credit_limits-INITIAL_FORMS": 0}
-    page = staff.post(link(staff.get("/admin/"), "Create a CRR auction"), terms).url
+    page = staff.post(link(tasks, "Create a CRR auction"), terms).url
     assert page == link(staff.get("/admin/"), "Open it")
 
     def take(step):
