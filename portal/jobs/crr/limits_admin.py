@@ -82,7 +82,9 @@ class CreditLimitInline(admin.TabularInline[CreditLimit, CrrAuction]):
 
 def limits_file(auction: CrrAuction) -> bytes:
     """As `crr-credit` reads it."""
-    limits = auction.credit_limits.values_list("holder__code", "counter_party", "limit_cents")
-    rows = [(holder, party or None, str(in_dollars(cents))) for holder, party, cents in limits]
+    limits = auction.credit_limits.select_related("holder")
+    rows = [
+        (each.holder.code, each.counter_party or None, str(in_dollars(each.limit_cents))) for each in limits
+    ]
     columns = dict.fromkeys(("account_holder", "counter_party", "credit_limit"), pl.String)
     return canonical_csv(pl.DataFrame(rows, columns, orient="row"))
