@@ -160,8 +160,7 @@ def _recorded(step: Step) -> Step:
     """A day's steps on one thing add up in one row."""
     day = operating_day(timezone.now())
     same = {"day": day, "what": step.what, "simulated": step.simulated, "before": step.before}
-    if not Removal.objects.filter(pk__in=Removal.objects.filter(**same)[:1]).update(
-        count=F("count") + step.number
-    ):
+    earlier = Removal.objects.filter(pk__in=Removal.objects.filter(**same)[:1])
+    if not earlier.update(count=F("count") + step.number):
         Removal.objects.create(**same, count=step.number)
     return step
