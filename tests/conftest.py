@@ -33,6 +33,14 @@ def unavailable():
     return pytest.fail if os.environ.get("TEST_REQUIRE_SERVICES") else pytest.skip
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """With `--dist loadgroup`, tests that share a running portal stay in one process."""
+    for item in items:
+        is_demo = item.path.parent.name == "demo"
+        item.add_marker(pytest.mark.xdist_group("demo" if is_demo else item.path.stem))
+
+
 def pytest_collection_finish():
     """Spares the garbage collector from searching every imported module again and again."""
     gc.freeze()

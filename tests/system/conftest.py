@@ -1,10 +1,12 @@
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import sync_playwright
 
 from tests.conftest import ROOT
 from tests.system.processes import Installation
@@ -33,13 +35,6 @@ def from_wheel(tmp_path_factory):
     return installed(folder, next(folder.glob("*.whl")))
 
 
-@pytest.fixture(scope="module")
-def demo(from_wheel):
-    """The full example market, run from a wheel."""
-    with from_wheel.running("demo") as portal:
-        yield portal
-
-
 @pytest.fixture
 def from_git(tmp_path, from_wheel):
     """Its own copy of the portal, on the libraries that the wheel asked for."""
@@ -47,3 +42,10 @@ def from_git(tmp_path, from_wheel):
     portal = installed(tmp_path, f"git+{ROOT.as_uri()}", *alone, libraries=from_wheel.folder)
     assert all((packages_of(tmp_path) / name / "__init__.py").exists() for name in ("portal", "settlements"))
     return portal
+
+
+@pytest.fixture(scope="module")
+def browser(unavailable):
+    chromium = shutil.which("chromium") or unavailable("needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
