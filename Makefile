@@ -3,7 +3,7 @@ BIN := .venv/bin
 ONE_THREAD := POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 INSTALLED := .venv/installed
 
-.PHONY: run test test-all faults check bench soak docs
+.PHONY: run test test-all faults check bench soak docs screenshots
 
 run: $(INSTALLED)
 	$(BIN)/nodal-mis demo $(ARGS)
@@ -31,6 +31,9 @@ soak: $(INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/python -m tests.reference_pages
+
+screenshots: $(INSTALLED)
+	$(BIN)/python -m tests.screenshots
 
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

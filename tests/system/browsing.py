@@ -42,10 +42,17 @@ class Visitor:
             self.main.locator(f"[name={name}]").first.fill(value)
 
     def sign_in(self, username, password, **_):
+        self.password = password
         self.open("/accounts/login/")
         self.main.get_by_label("Username").fill(username)
         self.main.get_by_label("Password").fill(password)
         self.press("Sign in")
+
+    def confirm_if_asked(self):
+        """That depends on how long ago the password was given."""
+        if self.page.title().startswith("Confirm that it is you"):
+            self.fill(password=self.password)
+            self.press("Confirm")
 
     def download(self, link):
         with self.page.expect_download() as download:
@@ -63,6 +70,10 @@ class Visitor:
 
     def inspect(self):
         """Once its charts are drawn, the page fits the screen and axe finds nothing serious."""
+        pause = self.page.get_by_role("button", name="Pause")
+        pause.evaluate_all(
+            "buttons => buttons.forEach(each => each.click())"
+        )  # An update may reload the page.
         self.await_charts()
         if self.page.evaluate("document.documentElement.scrollWidth > innerWidth"):
             self._note("it is wider than the screen")

@@ -35,6 +35,8 @@ def test_staff_set_up_import_ercots_files_and_start_a_market(tmp_path, browser):
         staff.open(re.search(r"/setup/\S+", (tmp_path / "log").read_text())[0])
         staff.fill(username="operator", password1=PASSWORD, password2=PASSWORD)
         staff.press("Create login")
+        staff.password = PASSWORD
+        staff.confirm_if_asked()
         staff.inspect()
         staff.fill(code=app_code(staff.page.text_content("#key")))
         staff.press("Turn on MFA")

@@ -98,9 +98,7 @@ def test_a_qse_analyst_opens_an_amount_and_staff_decide_the_dispute(visit):
     analyst.inspect()
 
     analyst.follow("My market")
-    analyst.follow(analyst.page.locator("#charges a"))
-    analyst.follow("Statements")
-    analyst.follow(analyst.page.locator("#rows tr", has_text=re.compile(r"[1-9]\d*\.\d\d")).locator("a"))
+    analyst.follow(analyst.page.locator("#charges .item a"))
     analyst.inspect()
     line = analyst.page.locator("#rows a[href*='/line/']").first
     amount = number(line.text_content())
@@ -127,12 +125,7 @@ def test_a_qse_analyst_opens_an_amount_and_staff_decide_the_dispute(visit):
     analyst.inspect()
 
 
-def confirm_password(visitor, demo, login):
-    visitor.fill(password=demo.demo_logins()[login]["password"])
-    visitor.press("Confirm")
-
-
-def test_an_account_holder_learns_why_a_bid_cleared_and_manages_its_users(visit, demo):
+def test_an_account_holder_learns_why_a_bid_cleared_and_manages_its_users(visit):
     holder = visit("crr-a")
     holder.inspect()
     invoice = holder.page.locator("#awards td.number a").first
@@ -148,7 +141,7 @@ def test_an_account_holder_learns_why_a_bid_cleared_and_manages_its_users(visit,
 
     holder.open("/accounts/users/")
     holder.follow("Invite a user")
-    confirm_password(holder, demo, "crr-a")
+    holder.confirm_if_asked()
     holder.fill(username="colleague")
     holder.press("Create link")
     colleague, password = visit(), "a long enough phrase"
@@ -163,6 +156,7 @@ def test_an_account_holder_learns_why_a_bid_cleared_and_manages_its_users(visit,
     holder.follow("colleague")
     holder.page.get_by_text("Remove this user").click()
     holder.press("Remove colleague")
+    holder.confirm_if_asked()
     colleague.page.reload()
     expect(colleague.main.get_by_label("Password")).to_be_visible()
 
@@ -172,7 +166,7 @@ def test_a_downloader_makes_a_token_reads_the_feed_and_revokes_it(visit, demo):
     downloader.open("/accounts/")
     downloader.follow("Create or revoke a token")
     downloader.follow("Create a token")
-    confirm_password(downloader, demo, "qse-b")
+    downloader.confirm_if_asked()
     downloader.fill(name="nightly")
     downloader.press("Create token")
     token, listing = downloader.page.text_content("#token"), "/api/v1/postings/?report=base-points&limit=1"
