@@ -1,33 +1,39 @@
 """Where Django looks for the app's models. Each lives in its own package."""
 
-import portal.alerts.models
-import portal.audit.models
-import portal.monitoring.models
-import portal.safekeeping.models  # noqa: F401
+from portal.alerts.models import Alert, Event
 from portal.auctions.models import CreditLimit, CrrAuction
+from portal.audit.models import AuditEntry
 from portal.ercot_api.models import Document
 from portal.example.models import ExampleMarket
 from portal.intake.models import Input
 from portal.intake.rule_edits import ParameterValue, RevisionDate
+from portal.monitoring.models import Heartbeat
 from portal.participants.account_models import FailedSignIn, Invitation, TokenTerms
 from portal.participants.models import Participant, Representation, Resource, User
 from portal.postings.models import Compaction, FeedHead, LongestPeriod, Posting
 from portal.runs.models import Run
+from portal.safekeeping.models import ReleasedFile, Removal
 
 __all__ = [
+    "Alert",
+    "AuditEntry",
     "Compaction",
     "CreditLimit",
     "CrrAuction",
     "Document",
+    "Event",
     "ExampleMarket",
     "FailedSignIn",
     "FeedHead",
+    "Heartbeat",
     "Input",
     "Invitation",
     "LongestPeriod",
     "ParameterValue",
     "Participant",
     "Posting",
+    "ReleasedFile",
+    "Removal",
     "Representation",
     "Resource",
     "RevisionDate",

@@ -107,9 +107,9 @@ TEMPLATES = [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
-                "portal.web.alerts.failed_intervals",
+                "portal.web.parts.failed_intervals.failed_intervals",
             ],
-            "builtins": ["portal.web.filters", "portal.web.snippets"],
+            "builtins": ["portal.web.parts.tags", "portal.web.reports.snippets"],
         },
     }
 ]

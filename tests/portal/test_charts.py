@@ -10,7 +10,7 @@ from django.contrib.staticfiles import finders
 
 from portal.reports import CATALOG
 from portal.reports.declaration import Lines
-from portal.web.charts import MOST_LINES, MOST_POINTS, lines
+from portal.web.parts.charts import MOST_LINES, MOST_POINTS, lines
 from settlements.clock import DAY, SCED_INTERVAL
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear sRGB.

@@ -10,8 +10,8 @@ from django.test import AsyncClient
 from portal.api import downloads
 from portal.postings import slices
 from portal.postings.formats import FORMATS
-from portal.web import postings as posting_pages
-from portal.web import reports as report_pages
+from portal.web.reports import page as report_pages
+from portal.web.reports import postings as posting_pages
 from settlements.clock import DAY
 from tests.portal.history import (
     POINTS,

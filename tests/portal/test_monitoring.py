@@ -120,7 +120,7 @@ def test_a_request_is_logged_by_its_route_and_user_and_nothing_that_it_sent(real
     browser.get("/no/such/hunter2/")
     Client(enforce_csrf_checks=True).post("/accounts/invitation/hunter2/", {"password": "hunter2"})
     Client().get("/setup/hunter2/", headers={"Host": "hunter2.test"})
-    monkeypatch.setattr("portal.web.first_run._works", lambda secret: int(secret))
+    monkeypatch.setattr("portal.web.accounts.first_run._works", lambda secret: int(secret))
     Client(raise_request_exception=False).get("/setup/hunter2/?password=hunter2")
 
     text = json.dumps(log())

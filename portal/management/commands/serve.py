@@ -4,7 +4,7 @@ from typing import Any
 from portal.management.base import PortalCommand
 from portal.processes import listening, safety
 from portal.processes.supervisor import supervised
-from portal.web import first_run
+from portal.web.accounts import first_run
 
 
 class Command(PortalCommand):

@@ -2,7 +2,7 @@ from typing import Any
 
 from portal.management.base import PortalCommand
 from portal.processes.listening import LOOPBACK
-from portal.web import first_run
+from portal.web.accounts import first_run
 from settlements.errors import InputError
 
 

@@ -7,7 +7,7 @@ from django.db import connection
 
 from portal.management.base import ProcessCommand
 from portal.processes import listening
-from portal.web.first_run import is_needed
+from portal.web.accounts.first_run import is_needed
 
 
 class Command(ProcessCommand):

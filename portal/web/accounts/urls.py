@@ -8,7 +8,7 @@ from django.contrib.auth.views import LogoutView
 from django.urls import URLPattern, path, reverse_lazy
 from django.views.generic import RedirectView, View
 
-from portal.web.accounts import audit, colleagues, oidc, overview, sign_in, tokens
+from portal.web.accounts import alerts, audit, colleagues, first_run, oidc, overview, sign_in, tokens
 
 
 def _allauth(route: str, view: type[View], name: str, template: str, **options: object) -> URLPattern:
@@ -28,6 +28,7 @@ urlpatterns = [
     path("accounts/users/invite/", colleagues.invite, name="account-invite"),
     path("accounts/users/<int:id>/", colleagues.user_page, name="account-user"),
     path("accounts/audit/", audit.trail_page, name="account-audit"),
+    path("accounts/alerts/", alerts.alerts_page, name="account-alerts"),
     path("accounts/invitation/<slug:secret>/", colleagues.accept_invitation, name="account-invitation"),
     path("accounts/oidc/", oidc.sign_in, name="oidc"),
     path("accounts/oidc/link/", oidc.link, name="oidc-link"),
@@ -37,6 +38,7 @@ urlpatterns = [
         {"provider_id": oidc.PROVIDER_ID},
         name="openid_connect_callback",
     ),
+    path("setup/<str:secret>/", first_run.set_up, name="setup"),
     # These two come before the admin's own, which know nothing of MFA or the lock-out.
     path(
         "admin/login/",

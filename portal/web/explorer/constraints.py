@@ -6,8 +6,8 @@ from django.views.decorators.http import require_safe
 
 from portal.postings.crr_constraints import CONSTRAINT, EACH_BINDING, REPORT, most_valuable
 from portal.reports.declaration import Bars
-from portal.web.charts import bars, marked
 from portal.web.explorer.page import Page, respond
+from portal.web.parts.charts import bars, marked
 from settlements.clock import TIME_OF_USE_BLOCKS
 
 

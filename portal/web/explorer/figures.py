@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from portal.web.charts import COLOURS, Chart
+from portal.web.parts.charts import COLOURS, Chart
 from settlements.clock import months_between
 from settlements.formats.times import parse_month
 

@@ -11,7 +11,7 @@ from django.shortcuts import render
 
 from portal.postings.crr_scope import Scope, spelt_as
 from portal.postings.query import refuse_unknown
-from portal.web.tables import TABLE_PARAMS, table_page
+from portal.web.parts.tables import TABLE_PARAMS, table_page
 from settlements.errors import InputError, some_of
 from settlements.formats.times import parse_month
 

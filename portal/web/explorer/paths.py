@@ -6,9 +6,9 @@ from django.views.decorators.http import require_safe
 
 from portal.postings import crr_paths
 from portal.postings.crr_paths import BLOCKS, ENDS, PathHistory
-from portal.web.charts import marked
 from portal.web.explorer.figures import price_against_payout
 from portal.web.explorer.page import Page, respond
+from portal.web.parts.charts import marked
 from settlements.errors import InputError
 
 _FILTERS = ("hedge_type", "source", "sink", "flowgate", "direction", "time_of_use")

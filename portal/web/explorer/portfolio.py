@@ -11,9 +11,9 @@ from portal.postings import crr_portfolio
 from portal.postings.crr_portfolio import REPORT
 from portal.postings.crr_scope import spelt_as
 from portal.reports import report_or_404
-from portal.web.charts import marked
 from portal.web.explorer.figures import cost_against_payout
 from portal.web.explorer.page import Page, respond
+from portal.web.parts.charts import marked
 from settlements.clock import operating_day
 
 

@@ -6,8 +6,8 @@ from django.views.decorators.http import require_safe
 
 from portal.postings.crr_positions import REPORTS, positions
 from portal.reports.declaration import Bars
-from portal.web.charts import bars, marked
 from portal.web.explorer.page import PATH_LABEL, Page, respond
+from portal.web.parts.charts import bars, marked
 
 _FILTERS = ("auction", "account_holder", "source", "sink", "month")
 _HELD = Bars(("label",), pl.sum("mwh"), "Held after the auction (MWh)")

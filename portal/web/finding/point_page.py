@@ -16,10 +16,10 @@ from portal.postings.timeliness import notes, timeliness
 from portal.reports import CATALOG
 from portal.reports.declaration import Lines
 from portal.reports.real_time.shared import ENERGY_WEIGHTED, WEIGHTING_UNKNOWN
-from portal.web.charts import lines, marked
 from portal.web.finding.points import Point, known_points
 from portal.web.finding.subject_page import filter_string, respond, series_asked, window
-from portal.web.presets import presets
+from portal.web.parts.charts import lines, marked
+from portal.web.parts.presets import presets
 from settlements.clock import DAY, HOUR, SCED_INTERVAL
 
 # By report: what its price is called here, and its columns of time and price.

@@ -15,11 +15,11 @@ from portal.postings.query import RowQuery
 from portal.postings.rows import all_rows, rows_of
 from portal.reports import CATALOG, reports_for
 from portal.reports.declaration import Lines
-from portal.web.charts import lines, marked
 from portal.web.finding.points import known_points
 from portal.web.finding.resources import visible_representations
 from portal.web.finding.subject_page import filter_string, respond, series_asked, window
-from portal.web.presets import presets
+from portal.web.parts.charts import lines, marked
+from portal.web.parts.presets import presets
 from settlements.charges.catalog import CHARGES
 from settlements.clock import HOUR, SCED_INTERVAL
 

@@ -1,1 +1,1 @@
-"""The dashboard: the home page, "my market" and the page of alerts."""
+"""The dashboard: the home page and "my market"."""

@@ -8,9 +8,9 @@ import polars as pl
 
 from portal.participants.access import Reader
 from portal.reports.declaration import Lines
-from portal.web.charts import Chart, lines
 from portal.web.market.figures import in_panel
 from portal.web.market.latest import Latest, curve_start, last_time
+from portal.web.parts.charts import Chart, lines
 from settlements.clock import DAY, HOUR, INSTANT, SCED_INTERVAL, Period, day_start, hour_start, operating_day
 
 _NO_POINTS = pl.DataFrame(schema={"time": INSTANT, "mw": pl.Decimal(38, 2)})

@@ -1,6 +1,6 @@
 """A chart inside a panel, which has a heading of its own."""
 
-from portal.web.charts import Chart, marked
+from portal.web.parts.charts import Chart, marked
 
 
 def in_panel(chart: Chart | None, title: str, simulated: bool) -> Chart | None:

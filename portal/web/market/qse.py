@@ -13,11 +13,11 @@ from portal.participants.models import User
 from portal.postings.rows import all_rows
 from portal.postings.statements import Statement, statements_for
 from portal.reports.declaration import Lines
-from portal.web.charts import Chart, lines
-from portal.web.filters import dollars
 from portal.web.market.actions import MOST_OF_A_KIND, RECENT, Action, counted, some_of
 from portal.web.market.figures import in_panel
 from portal.web.market.latest import Latest
+from portal.web.parts.charts import Chart, lines
+from portal.web.parts.tags import dollars
 from settlements.clock import HOUR, SCED_INTERVAL
 
 MOST_RESOURCES = 250

@@ -1,9 +1,8 @@
 from django.urls import path
 
-from portal.web.market import alerts, home, mine
+from portal.web.market import home, mine
 
 urlpatterns = [
     path("", home.home, name="home"),
     path("my-market/", mine.my_market, name="my-market"),
-    path("accounts/alerts/", alerts.alerts_page, name="account-alerts"),
 ]

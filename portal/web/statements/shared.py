@@ -9,7 +9,7 @@ from django.utils.http import content_disposition_header
 from portal.participants.models import User
 from portal.reports import report_or_404
 from portal.reports.settlement import STATEMENTS
-from portal.web.tables import table_page
+from portal.web.parts.tables import table_page
 from settlements.errors import InputError
 from settlements.formats.canonical import canonical_csv
 

@@ -9,7 +9,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.html import format_html
 
-from portal.web.presets import Preset, presets
+from portal.web.parts.presets import Preset, presets
 from settlements.clock import central_label
 
 register = template.Library()

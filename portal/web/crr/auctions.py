@@ -19,8 +19,8 @@ from portal.intake.typed import typed_table
 from portal.jobs.confirmation import uploaded
 from portal.participants.models import User
 from portal.postings.auctions import Standing, disclosed
-from portal.web import bid_grid
-from portal.web.tables import ROWS_A_PAGE
+from portal.web.crr import bid_grid
+from portal.web.parts.tables import ROWS_A_PAGE
 from portal.web.uploads.pages import SITE
 from settlements.errors import Fault, InputError
 

@@ -14,7 +14,7 @@ from portal.jobs.confirmation import uploaded
 from portal.participants import register
 from portal.participants.access import Topic
 from portal.participants.models import Participant, User
-from portal.web.offer_form import OfferForm, by_point
+from portal.web.real_time.offer_form import OfferForm, by_point
 from portal.web.uploads.pages import SITE
 from settlements.clock import DAY, SCED_INTERVAL, Period, central_label, interval_start, operating_day
 from settlements.errors import InputError

@@ -13,7 +13,7 @@ from portal.participants.access import Reader
 from portal.postings.query import RowQuery, refuse_unknown
 from portal.postings.rows import all_rows
 from portal.reports import CATALOG
-from portal.web.charts import Chart, marked, numeric_lines
+from portal.web.parts.charts import Chart, marked, numeric_lines
 from settlements.clock import DAY, HOUR, SCED_INTERVAL, central_iso, central_label
 from settlements.errors import InputError
 

@@ -5,7 +5,7 @@ from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
 from portal.postings.explanation import explain
-from portal.web.charts import marked, waterfall
+from portal.web.parts.charts import marked, waterfall
 from settlements.errors import InputError
 
 _MOST_STEPS = 8

@@ -15,8 +15,8 @@ from portal.jobs.performance.scoring import trace_behind
 from portal.postings.query import RowQuery, refuse_unknown
 from portal.postings.rows import all_rows
 from portal.reports import report_or_404
-from portal.web.charts import Chart, marked, numeric_lines
-from portal.web.tables import TABLE_PARAMS, table_page
+from portal.web.parts.charts import Chart, marked, numeric_lines
+from portal.web.parts.tables import TABLE_PARAMS, table_page
 from settlements.clock import CENTRAL_NAME, HOUR, SCED_INTERVAL, Period, central_label, operating_day
 from settlements.errors import InputError
 from settlements.formats.times import parse_month

@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from portal.reports.declaration import Bars, Curves, Lines, Report
-from portal.web.time_axis import TimeAxis
+from portal.web.parts.time_axis import TimeAxis
 
 MOST_LINES, MOST_BARS, MOST_POINTS = 8, 15, 1500
 _POINTS_A_CHART = 3600

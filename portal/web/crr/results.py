@@ -12,7 +12,7 @@ from portal.postings.bid_explanation import explain_bid
 from portal.postings.query import RowQuery
 from portal.postings.rows import all_rows
 from portal.reports import report_or_404
-from portal.web.charts import marked, waterfall
+from portal.web.parts.charts import marked, waterfall
 from settlements.errors import InputError
 
 _MOST_STEPS, _INVOICES_A_PAGE = 8, 25

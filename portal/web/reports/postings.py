@@ -11,7 +11,7 @@ from django.views.decorators.http import require_safe
 from portal.postings.models import Posting, PostingQuerySet
 from portal.postings.query import postings_of, refuse_unknown
 from portal.reports import CATALOG, report_or_404
-from portal.web.tables import ROWS_A_PAGE
+from portal.web.parts.tables import ROWS_A_PAGE
 from settlements.errors import InputError
 from settlements.rulebook import parameters
 

@@ -15,11 +15,11 @@ from portal.postings.rows import MOST_ROWS, TooManyRows, all_rows
 from portal.postings.timeliness import notes, timeliness
 from portal.reports import report_or_404
 from portal.reports.declaration import Report
-from portal.web.charts import chart_of
 from portal.web.finding.points import PRICE_REPORTS
-from portal.web.presets import Preset, presets
-from portal.web.report_filters import filters_of
-from portal.web.tables import ROWS_A_PAGE, TABLE_PARAMS, table_page
+from portal.web.parts.charts import chart_of
+from portal.web.parts.presets import Preset, presets
+from portal.web.parts.tables import ROWS_A_PAGE, TABLE_PARAMS, table_page
+from portal.web.reports.filters import filters_of
 from settlements.clock import central_iso, central_label
 from settlements.errors import InputError
 

@@ -1,0 +1,1 @@
+"""The pages of CRR auctions: bidding, results and invoices."""

@@ -1,0 +1,1 @@
+"""The pages of GREDP: its scores, and the requests about them."""

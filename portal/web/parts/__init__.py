@@ -1,0 +1,1 @@
+"""What pages share: charts, tables, date presets and template tags."""

@@ -1,0 +1,1 @@
+"""The pages around SCED: offers, projections, and why an LMP is what it is."""

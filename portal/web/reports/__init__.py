@@ -1,0 +1,1 @@
+"""The pages that every report has: its rows, its postings and its record."""
