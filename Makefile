@@ -15,7 +15,7 @@ test-all: $(INSTALLED)
 	$(ONE_THREAD) $(BIN)/pytest $(ARGS)
 
 faults: $(INSTALLED)
-	TEST_REQUIRE_SERVICES=1 $(ONE_THREAD) $(BIN)/pytest tests/faults $(ARGS)
+	TEST_REQUIRE_SERVICES=1 $(ONE_THREAD) $(BIN)/pytest -m faults $(ARGS)
 
 check: $(INSTALLED)
 	$(BIN)/ruff check .

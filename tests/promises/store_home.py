@@ -68,7 +68,7 @@ with time_machine.travel(NOON.timestamp()):
 
 
 def served(portal, token, count=None):
-    """What one login gets of the first `count` postings, since the schedule may add more.
+    """What one login gets of the first `count` postings.
 
     Long reports keep their first rows, and checksums cover the rest.
     """
@@ -92,7 +92,7 @@ def store(name):
             portal.token("beta", "--participant", "BETA"),
             portal.token("monitor", "--role", "market-monitor"),
         ]
-        with portal.running("serve"):
+        with portal.running("web"):
             expected = {token: served(portal, token) for token in tokens}
         (portal.home / "served.json").write_text(json.dumps(expected))
         with closing(sqlite3.connect(portal.home / "portal.sqlite3")) as database:

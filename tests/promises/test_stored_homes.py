@@ -37,7 +37,8 @@ def test_a_stored_home_serves_what_it_did_and_its_inputs_still_run(tmp_path, arc
     portal = Installation(tmp_path)
     with tarfile.open(archive) as stored:
         stored.extractall(portal.home, filter="data")
-    with portal.running("serve"):
+    portal.run("migrate")
+    with portal.running("web"):
         for token, then in json.loads((portal.home / "served.json").read_text()).items():
             assert then["postings"]
             assert contains(served(portal, token, len(then["postings"])), then)

@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -66,6 +66,7 @@ class Installation:
     @contextmanager
     def running(self, *arguments, stop=signal.SIGTERM):
         log = self.folder / "log"
+        announcement = "The web server listens at" if arguments[0] == "web" else "Ready:"
         with log.open("w") as output:
             process = subprocess.Popen(
                 [self.command, *arguments, "--port", "0"],
@@ -77,11 +78,13 @@ class Installation:
 
         def ready():
             assert process.poll() is None, log.read_text()
-            return re.search(r"^Ready: http://127\.0\.0\.1:(\d+)", log.read_text(), re.M)
+            return re.search(rf"^{announcement} http://127\.0\.0\.1:(\d+)", log.read_text(), re.M)
 
         self.supervisor = psutil.Process(process.pid)
         try:
             self.port = int(eventually(ready, 400)[1])
+            if arguments[0] == "web":
+                eventually(self._answers)
             started = self.processes()
             yield self
         finally:
@@ -90,6 +93,10 @@ class Installation:
         assert process.returncode == (-stop if stop == signal.SIGKILL else 0)
         eventually(lambda: all(map(ended, started)), 20)
         assert "Traceback" not in log.read_text(), log.read_text()
+
+    def _answers(self):
+        with suppress(ConnectionError):
+            return self.get("/health/")
 
     def get(self, url, token=None, status=200):
         with closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)) as server:
