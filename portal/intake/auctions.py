@@ -19,6 +19,7 @@ from settlements.crr.credit import read_adders, read_limits
 from settlements.crr.network import POINTS, Network, read_network
 from settlements.errors import InputError, some_of
 from settlements.formats.cells import has_header
+from settlements.formats.limits import STORED, limited_to
 from settlements.formats.sources import Source
 from settlements.rulebook import Rules
 
@@ -62,9 +63,10 @@ def latest(auction: CrrAuction, kind: str) -> Input | None:
 def network_of(auction: CrrAuction, with_contingencies: bool = False) -> Network:
     if (stored := latest(auction, NETWORK)) is None:
         raise InputError(f"{auction} has no network yet. Upload one as {NETWORK}.")
-    if with_contingencies:
-        return _read_network(stored.sources(), stored.options.get("all_contingencies", False))
-    return _names_only(tuple(stored.sources()))
+    with limited_to(STORED):
+        if with_contingencies:
+            return _read_network(stored.sources(), stored.options.get("all_contingencies", False))
+        return _names_only(tuple(stored.sources()))
 
 
 def one_file(sources: Sequence[Source]) -> Source:

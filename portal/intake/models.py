@@ -10,6 +10,7 @@ from portal.config.storage import fetch, scan_table
 from portal.intake.expiry import require_kept
 from portal.participants.models import User
 from portal.participants.owned import Immutable, Owned, OwnedQuerySet
+from settlements.formats.limits import STORED, limited_to
 from settlements.formats.sources import Source, unpack
 
 
@@ -42,7 +43,8 @@ class Input(Immutable, Owned):
     def sources(self) -> list[Source]:
         require_kept(self)
         note_records(Action.READ, [self])
-        return unpack(Source(file["name"], fetch(file["path"])) for file in self.files)
+        with limited_to(STORED):
+            return unpack(Source(file["name"], fetch(file["path"])) for file in self.files)
 
     def rows(self) -> pl.DataFrame:
         """Of an Input that is one table."""

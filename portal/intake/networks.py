@@ -8,6 +8,7 @@ from portal.intake.models import Input
 from settlements.clock import central_label
 from settlements.dispatch.market import Market, read_market
 from settlements.errors import InputError, some_of
+from settlements.formats.limits import STORED, limited_to
 from settlements.formats.matpower import read_matrices
 from settlements.formats.sources import Source
 from settlements.network.contingencies import Choice
@@ -25,7 +26,8 @@ def first_network(simulated: bool) -> Input | None:
 
 
 def market_of(network: Input) -> Market:
-    return read_network(tuple(network.sources()), network.options.get("all_contingencies", False))
+    with limited_to(STORED):
+        return read_network(tuple(network.sources()), network.options.get("all_contingencies", False))
 
 
 @lru_cache(maxsize=2)  # One real and one simulated: factorising a large grid takes seconds.

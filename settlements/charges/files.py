@@ -11,7 +11,7 @@ from settlements.errors import Gathering, some_of
 from settlements.formats.layout import Layout, squash
 from settlements.formats.participants import check_codes
 from settlements.formats.sources import Source
-from settlements.formats.table import PLACE, read_table, refuse_off_quarter_hour, refuse_rows
+from settlements.formats.table import PLACE, checked_in_full, read_table, refuse_off_quarter_hour, refuse_rows
 from settlements.performance.layouts import YES
 
 _START = pl.col("interval_start")
@@ -116,6 +116,11 @@ def _read(files: Sequence[Source], layout: Layout) -> pl.DataFrame:
     if layout is layouts.PRICES:
         return read_prices(files)
     rows = read_table(files, layout)
+    together = [name for name in ("resource", "start", "interval_start") if name in rows]
+    return checked_in_full(rows, lambda rows: _checked(rows, layout), together or PLACE)
+
+
+def _checked(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     if "interval_start" in rows:
         refuse_off_quarter_hour(rows)
     if "end" in rows:

@@ -32,8 +32,8 @@ class Cells:
 
 def has_header(source: Source, layout: Layout) -> bool:
     """Whether most of the layout's required columns are there."""
-    parts = sheets_in(source) if is_workbook(source) else [source]
-    return any(_header(part, layout).share_of(layout) > 0.7 for part in parts)
+    parts = _sheet_headers(source, layout) if is_workbook(source) else [(source, _header(source, layout))]
+    return any(header.share_of(layout) > 0.7 for _, header in parts)
 
 
 def read_cells(source: Source, layout: Layout, most_rows: int | None = None) -> Cells:
@@ -83,15 +83,23 @@ def _header(source: Source, layout: Layout) -> Header:
     return find_header(text, layout, "," if isinstance(source, Sheet) else SEPARATORS)
 
 
+def _sheet_headers(workbook: Source, layout: Layout) -> list[tuple[Sheet, Header]]:
+    """A hidden sheet may be an old copy, so it counts only if no visible one names any column."""
+    headers = [(sheet, _header(sheet, layout)) for sheet in sheets_in(workbook)]
+    if not any(header.positions for _, header in headers):
+        headers += [(sheet, _header(sheet, layout)) for sheet in sheets_in(workbook, hidden=True)]
+    return headers
+
+
 def _sheet_with(workbook: Source, layout: Layout) -> Sheet:
     """The sheet that names most of the layout's columns. A second table must not be lost without a word."""
-    headers = [(sheet, _header(sheet, layout)) for sheet in sheets_in(workbook)]
+    headers = _sheet_headers(workbook, layout)
     full = [
         sheet
         for sheet, header in headers
         if header.share_of(layout) == 1 and sheet.data.rstrip(b",\r\n").count(b"\n") >= header.lines
     ]
-    if len(full) > 1:
+    if len(full) > 1 and not in_force().is_stored:
         raise workbook.error(
             f"the sheets {full[0].title} and {full[1].title} both have the table's columns; keep only one"
         )

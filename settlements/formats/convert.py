@@ -33,7 +33,8 @@ _PADDING = " \t\r\n\u00a0\u200b\u202f\ufeff"
 _NO_VALUE = ["na", "n/a", "#n/a", "nan", "null", "none", "-"]
 _UNTIDY = f'^[{_PADDING}]|[{_PADDING}]$|^="|^(?i:{"|".join(_NO_VALUE)}|)$'
 _CONTROL = r"\p{Cc}"
-_RESPELT = r"[\p{Cc}\p{M}\u00a0]"
+_SHEET_ERROR = r"^#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!)$"
+_RESPELT = rf"[\p{{Cc}}\p{{M}}\u00a0]|{_SHEET_ERROR}"
 _TOTALS = ("total", "totals", "grandtotal", "sum")
 _FLAGS = {"yes": "Y", "1": "Y", "no": "N", "0": "N"}
 _SECOND_PASS = ("Y", "true")
@@ -136,6 +137,7 @@ class Conversion:
             meant = pl.Series([known.get(squash(text)) for text in written], dtype=pl.String)
             cause = f"is not one of {', '.join(field.choices)}"
         else:
+            self._refuse(field, raw.str.contains(_SHEET_ERROR), lambda text: f"{text} is a formula's error")
             # Names that look the same are the same, whether from a Mac or a web page.
             meant = written.str.normalize("NFC").str.replace_all("\u00a0", " ")
             meant = meant.set(meant.str.contains(_CONTROL), None)

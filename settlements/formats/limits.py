@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 MIB = 1 << 20
 MAX_NESTING = 3
@@ -25,12 +25,15 @@ class Limits:
     """Of a table that is held in memory."""
     bids: int
     workbook_seconds: int
+    is_stored: bool = False
+    """Files that were accepted once must still open, so doubts about new files do not apply to them."""
 
 
 OPERATOR = Limits(
     expanded_bytes=4096 * MIB, files=250_000, rows=50_000_000, bids=1_000_000, workbook_seconds=600
 )
 PARTICIPANT = Limits(expanded_bytes=256 * MIB, files=1000, rows=5_000_000, bids=250_000, workbook_seconds=60)
+STORED = replace(OPERATOR, is_stored=True)
 _in_force = ContextVar("limits", default=OPERATOR)
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from settlements.errors import MAX_FAULTS, Fault, Gathering, InputError, raise_any
 from settlements.formats.header import lines_of
-from settlements.formats.limits import MAX_CASE_BYTES, size_text
+from settlements.formats.limits import MAX_CASE_BYTES, in_force, size_text
 from settlements.formats.sources import Source
 
 _QUOTED = r"""'(?:[^']|'')*'|"[^"]*\""""
@@ -83,7 +83,7 @@ class Matrix:
 
 def read_matrices(source: Source) -> Mapping[str, Matrix]:
     """Every `name = [...]`, `name = {...}` and `name = value;` in the file, by its last name."""
-    if len(source.data) > MAX_CASE_BYTES:
+    if len(source.data) > MAX_CASE_BYTES and not in_force().is_stored:
         raise source.error(f"a MATPOWER file may be up to {size_text(MAX_CASE_BYTES)}")
     found: dict[str, Matrix] = {}
     lines = _code_lines(source)
@@ -107,18 +107,22 @@ def _code_lines(source: Source) -> Iterator[tuple[int, str]]:
 
 
 def _fill(matrix: Matrix, number: int, line: str, following: Iterator[tuple[int, str]]) -> None:
-    opened_at = number
+    opened_at, with_comma = number, None
+    is_checked = matrix.name in _READ and not in_force().is_stored
     row: list[str] = []
     while not _ASSIGNMENT.match(line):
         tokens = [token for token in _TOKEN.findall(line) if not token.startswith("%")]
         continues = bool(tokens) and tokens[-1].startswith("...")
-        if matrix.name in _READ and "," in line and _DECIMAL_COMMA.match(line):
-            raise matrix.source.error("MATPOWER numbers have a decimal point and no commas", number)
+        if is_checked and not with_comma and "," in line and _DECIMAL_COMMA.match(line):
+            with_comma = number
         tokens = tokens[:-1] if continues else [*tokens, ";"]
         for at, token in enumerate(tokens, 1):
             if token in ("]", "}"):
-                if matrix.name in _READ and tokens[at : at + 1] not in ([], [";"]):
+                if is_checked and tokens[at : at + 1] not in ([], [";"]):
                     raise matrix.source.error(f"code changes the {matrix.name} table, {_NOT_RUN}", number)
+                if with_comma and not _commas_part_values(matrix):
+                    cause = "MATPOWER numbers have a decimal point and no commas"
+                    raise matrix.source.error(cause, with_comma)
                 return
             if token == ";":
                 row = []
@@ -131,3 +135,9 @@ def _fill(matrix: Matrix, number: int, line: str, following: Iterator[tuple[int,
     raise matrix.source.error(
         f"the {matrix.name} table is never closed; the file may be cut short", opened_at
     )
+
+
+def _commas_part_values(matrix: Matrix) -> bool:
+    """A row may mix commas and spaces. Decimal commas would leave no points, or unequal rows."""
+    has_points = any("." in token for row in matrix.rows for token in row)
+    return has_points and len(set(map(len, matrix.rows))) == 1

@@ -6,6 +6,8 @@ from typing import Literal
 
 import polars as pl
 
+from settlements.formats.limits import in_force
+
 DecimalMark = Literal[".", ",", "unknown"]
 
 # 1,234 and 1.234 each read two ways, so they say nothing about a file's decimal mark.
@@ -52,7 +54,7 @@ def decimal_mark(
         return "," if only_comma > only_point else "."
     if _has(small := [column for column in small if column.dtype == pl.String], "[.,]"):
         return "," if _has(small, ",") else "."
-    return "." if separator == "," else "unknown"
+    return "." if separator == "," or in_force().is_stored else "unknown"
 
 
 def _has(columns: Sequence[pl.Series], pattern: str) -> bool:

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import lzma
 import zipfile
 import zlib
 from collections import deque
@@ -14,11 +15,21 @@ from typing import IO, Protocol
 from settlements.errors import Fault, InputError, some_of
 from settlements.formats.encodings import decoded
 from settlements.formats.limits import ANY_EXPANSION_BYTES, MAX_EXPANSION, MAX_NESTING, in_force, size_text
+from settlements.formats.zip_members import METHODS, member_bytes
 
 GZIP = b"\x1f\x8b"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _ZIP_ENTRY = b"PK\1\2"
-_DAMAGE = (OSError, EOFError, RuntimeError, ValueError, OverflowError, zipfile.BadZipFile, zlib.error)
+_DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    OverflowError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+)
 
 
 class Readable(Protocol):
@@ -143,6 +154,8 @@ class _Room:
 
 
 def _plausible(packed: int) -> int:
+    if in_force().is_stored:
+        return in_force().expanded_bytes
     return max(ANY_EXPANSION_BYTES, MAX_EXPANSION * packed)
 
 
@@ -195,11 +208,9 @@ def _unzipped(source: Source, room: _Room) -> list[Source]:
     for entry in entries:
         if entry.flag_bits & 1:
             raise source.error("the zip has a password; send it without one")
-        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        if entry.compress_type not in METHODS:
             raise source.error("the zip has an unusual compression method; make it again with Deflate")
-        with archive.open(entry) as member:
-            # Without a size, zipfile expands all that there is before it cuts it to the declared size.
-            members.append(Source(f"{source.name}/{entry.filename}", member.read(entry.file_size + 1)))
+        members.append(Source(f"{source.name}/{entry.filename}", member_bytes(archive, entry)))
     return members
 
 

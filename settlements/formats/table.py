@@ -1,6 +1,6 @@
 """The one table reader. Every input table, from any file format, comes through here."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import polars as pl
@@ -14,6 +14,7 @@ from settlements.formats.sources import Source
 
 FILE = "_file"
 PLACE = (FILE, ROW)
+_MOST_ROUNDS = 8
 
 
 def read_table(sources: Sequence[Source], layout: Layout) -> pl.DataFrame:
@@ -35,6 +36,26 @@ def read_table(sources: Sequence[Source], layout: Layout) -> pl.DataFrame:
 def refuse_rows(rows: pl.DataFrame, column: str | None, cause: str) -> None:
     """Raise a fault for each of `rows`, if there are any. `cause` may name their columns in braces."""
     raise_any((Fault(text, row[FILE], row[ROW], column) for row, text in causes(rows, cause)), rows.height)
+
+
+def checked_in_full(
+    rows: pl.DataFrame, check: Callable[[pl.DataFrame], pl.DataFrame], together: Sequence[str] = PLACE
+) -> pl.DataFrame:
+    """`check` stops at the first rule that rows break, so it is run again on the rest, for their faults.
+
+    Rows that are alike in the columns `together`, as a curve's points are, are set aside together.
+    """
+    with Gathering() as gathering:
+        for _ in range(_MOST_ROUNDS):
+            with gathering.caught():
+                return check(rows)
+            gathering.faults.sort(key=lambda fault: (fault.file or "", fault.row or 0))
+            places = [(fault.file, fault.row) for fault in gathering.faults]
+            faulty = rows.join(pl.DataFrame(places, rows.select(PLACE).schema, orient="row"), PLACE, "semi")
+            rows = rows.join(faulty, together, "anti", nulls_equal=True, maintain_order="left")
+            if faulty.is_empty() or rows.is_empty() or not all(row for _, row in places):
+                break
+    raise AssertionError  # The block ends by raising its faults.
 
 
 def causes(rows: pl.DataFrame, cause: str) -> Iterable[tuple[dict[str, Any], str]]:

@@ -22,13 +22,14 @@ _opened: WeakKeyDictionary[Source, list["Sheet"]] = WeakKeyDictionary()
 @dataclass(frozen=True)
 class Sheet(Source):
     title: str = ""
+    is_hidden: bool = False
 
 
-def sheets_in(workbook: Source) -> list[Sheet]:
-    """Those that are visible and not empty, with the same row numbers."""
+def sheets_in(workbook: Source, hidden: bool = False) -> list[Sheet]:
+    """The visible ones, or else the hidden ones, that are not empty. They keep their row numbers."""
     if workbook not in _opened:
         _opened[workbook] = _read(workbook)
-    return _opened[workbook]
+    return [sheet for sheet in _opened[workbook] if sheet.is_hidden == hidden]
 
 
 def each_sheet(source: Source) -> list[Source]:
@@ -53,4 +54,4 @@ def _read(workbook: Source) -> list[Sheet]:
             "or save it as CSV"
         )
     sheets = map(json.loads, done.stdout.splitlines())
-    return [Sheet(workbook.name, text.encode(), title) for title, text in sheets if text]
+    return [Sheet(workbook.name, text.encode(), title, hidden) for title, text, hidden in sheets if text]

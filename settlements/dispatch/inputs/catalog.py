@@ -8,7 +8,7 @@ import polars as pl
 from settlements.dispatch.inputs import non_spin, offers, resources, system, transmission
 from settlements.dispatch.inputs.table import Conditions, Context
 from settlements.dispatch.market import Market
-from settlements.errors import some_of
+from settlements.errors import Gathering, some_of
 from settlements.formats.layout import squash
 from settlements.formats.sources import Source
 from settlements.rulebook import Rulebook
@@ -53,7 +53,10 @@ def read_conditions(sources: Iterable[Source], market: Market, rulebook: Ruleboo
         by_table[max(names, key=len)].append(source)
     tables: dict[str, pl.DataFrame] = {}
     context = Context(market, rulebook, lambda *_: Conditions(tables))
-    for name, files in by_table.items():
-        if files:
-            tables[name] = TABLES[name].read(files, context)
+    with Gathering() as gathering:
+        for name in filter(by_table.get, by_table):
+            with gathering.caught():
+                rows = TABLES[name].parse(by_table[name])
+                if not gathering.faults:  # Its checks may need a table that was refused.
+                    tables[name] = TABLES[name].checked(rows, context)
     return Conditions(tables)

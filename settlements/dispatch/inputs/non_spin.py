@@ -113,4 +113,5 @@ NON_SPIN = InputTable(
     ("resource",),
     _instructions,
     hold=DAY,
+    together=("resource",),
 )

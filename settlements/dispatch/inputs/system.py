@@ -33,9 +33,15 @@ _ZONE_LOAD = Layout(
     (_TIME, Field("load_zone", aliases=("load_zone", "zone")), amount("mw", optional=False)),
     key=("time", "load_zone"),
 )
-LOAD = InputTable("load", "Load by Load Zone", _ZONE_LOAD, ("load_zone",), _every_zone)
+LOAD = InputTable("load", "Load by Load Zone", _ZONE_LOAD, ("load_zone",), _every_zone, together=("time",))
 LOAD_FORECAST = InputTable(
-    "load-forecast", "Forecast load by Load Zone", _ZONE_LOAD, ("load_zone",), _every_zone, hold=HOUR
+    "load-forecast",
+    "Forecast load by Load Zone",
+    _ZONE_LOAD,
+    ("load_zone",),
+    _every_zone,
+    hold=HOUR,
+    together=("time",),
 )
 WEATHER_ZONE_FORECAST = InputTable(
     "weather-zone-forecast",

@@ -11,7 +11,7 @@ from settlements.clock import INSTANT, SCED_INTERVAL, Period
 from settlements.dispatch.market import Market
 from settlements.formats.layout import Field, Layout
 from settlements.formats.sources import Source
-from settlements.formats.table import PLACE, read_table, refuse_rows
+from settlements.formats.table import PLACE, checked_in_full, read_table, refuse_rows
 from settlements.rulebook import Rulebook
 
 Row = Mapping[str, Any]
@@ -49,6 +49,8 @@ class InputTable:
     check: Callable[[pl.DataFrame, "Context"], pl.DataFrame] = lambda rows, _: rows
     """Refuses what breaks this table's own rules, and returns the rows as they are stored."""
     hold: timedelta = SCED_INTERVAL
+    together: tuple[str, ...] = ()
+    """Rows alike in these are judged as one. By default, those about one thing at one time."""
 
     @property
     def has_spans(self) -> bool:
@@ -65,6 +67,10 @@ class InputTable:
         return rows
 
     def checked(self, parsed: pl.DataFrame, context: "Context") -> pl.DataFrame:
+        together = self.together or [name for name in (*self.about, "start", "time") if name in parsed]
+        return checked_in_full(parsed, lambda rows: self._check(rows, context), together or PLACE)
+
+    def _check(self, parsed: pl.DataFrame, context: "Context") -> pl.DataFrame:
         rows = self.check(parsed, context)
         if self.has_spans:
             ordered = rows.sort("start", maintain_order=True).with_columns(

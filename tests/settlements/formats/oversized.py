@@ -46,6 +46,14 @@ def zip_of_zeros(mib, declared_mib, name="t.csv"):
     return buffer.getvalue()
 
 
+def bzip2_of_zeros():
+    """Its entry declares one byte."""
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("t.csv", b"0" * MIB)
+        archive.getinfo("t.csv").file_size = 1
+    return buffer.getvalue()
+
+
 def far_corners():
     with xlsxwriter.Workbook(buffer := io.BytesIO(), {"constant_memory": True}) as book:
         sheet = book.add_worksheet()
@@ -86,7 +94,7 @@ CASES = [
         "more than 250 times its size",
     ),
     (OPERATOR, table, lambda: zipped(zipped(zipped(zipped(b"name")))), "nested more than 3 deep"),
-    (OPERATOR, table, lambda: zipped(b"name", method=zipfile.ZIP_BZIP2), "an unusual compression method"),
+    (OPERATOR, table, bzip2_of_zeros, "the archive cannot be opened"),
     (PARTICIPANT, table, lambda: zipped(*[b""] * 1001), "more than 1,000 files"),
     (OPERATOR, table, lambda: zip_of_zeros(2000, 2000, "xl/workbook.xml"), "more than 250 times its size"),
     (OPERATOR, table, far_corners, "its sheets are too large"),

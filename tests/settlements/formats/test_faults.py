@@ -1,6 +1,7 @@
 """What is refused because it could be misread, and what the sender is told."""
 
 import io
+import zipfile
 from dataclasses import replace
 from datetime import date
 
@@ -10,17 +11,21 @@ import xlsxwriter
 
 from settlements.charges.files import read_tables
 from settlements.cli import main
+from settlements.dispatch.inputs.catalog import read_conditions
 from settlements.dispatch.market import read_market
 from settlements.errors import MAX_FAULTS, InputError
 from settlements.formats import streams
 from settlements.formats.layout import Field, Layout
+from settlements.formats.matpower import read_matrices
 from settlements.formats.readings import recorded
-from settlements.formats.sources import Source
+from settlements.formats.sources import Source, unpack
 from settlements.formats.streams import Stream, read_batches
 from settlements.formats.table import read_table
 from settlements.operations.ercot_files import read_ercot_files
 from settlements.performance.layouts import FREQUENCY
+from settlements.rulebook import Rulebook
 from tests.samples import save, source, three_bus
+from tests.settlements.formats.oversized import zipped
 
 AMOUNTS = Layout("amounts", (Field("name"), Field("mw", "number"), Field("cap", "number", optional=True)))
 TIMES = Layout("times", (Field("time", "time"), Field("mw", "number", optional=True)))
@@ -130,6 +135,51 @@ def test_a_workbook_loses_no_sheet_and_its_numbers_keep_their_point():
 )
 def test_a_case_is_not_read_otherwise_than_matlab_would_mean_it(old, new, message):
     assert message in str(refusal(read_market, source("c.m", three_bus().text().replace(old, new))))
+
+
+def test_a_case_may_part_its_values_by_commas_and_spaces_alike():
+    mixed = source("c.m", "mpc.branch = [", "1,2 0.5;", "2,3 0.25;", "];")
+    assert read_matrices(mixed)["branch"].numbers(3, "BR_R").tolist() == [0.5, 0.25]
+
+
+def test_a_table_on_a_hidden_sheet_is_read_if_there_is_no_other():
+    book = workbook([["Notes"]], [["name", "mw"], ["A", 2]], hidden=[1])
+    assert read_table([book], AMOUNTS)["mw"].to_list() == [2]
+
+
+def test_a_formulas_error_does_not_pass_for_an_empty_cell_or_a_name():
+    with xlsxwriter.Workbook(buffer := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["name", "mw", "cap"])
+        for column, value in enumerate(["#REF!", 5, "#DIV/0!"]):
+            sheet.write_formula(1, column, "=Z9", None, value)
+    assert str(refusal(read_table, [Source("t.xlsx", buffer.getvalue())], AMOUNTS)).splitlines() == [
+        "t.xlsx, row 2, column name: #REF! is a formula's error",
+        "t.xlsx, row 2, column cap: '#DIV/0!' is not a number",
+    ]
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_zip_may_use_bzip2_or_lzma_and_damage_is_noticed(method):
+    text = b"name,mw\n" + b"".join(b"A%d,1\n" % n for n in range(500))
+    packed = zipped(text, method=method)
+    assert unpack([Source("t.zip", packed)])[0].data == text
+    damaged = Source("t.zip", packed[:100] + b"\0\1\2" + packed[103:])
+    assert "the archive cannot be opened" in str(refusal(unpack, [damaged]))
+
+
+def test_rows_that_break_different_rules_are_listed_together_and_blame_no_other_row():
+    market, span = read_market(three_bus()), "2026-01-15 12:00,2026-01-15 13:00"
+    first, second = market.units.name[:2]
+    points = [f"{first},0,9", f"{first},50,8", "NOBODY,0,1", f"{second},0,1", f"{second},9,99999"]
+    offers = source("offers.csv", "start,end,resource,mw,price", *(f"{span},{each}" for each in points))
+    faults = refusal(read_conditions, [offers], market, Rulebook()).faults
+    assert [(each.row, each.column) for each in faults] == [(3, "price"), (4, "resource"), (6, "price")]
+
+    zone = next(iter(market.zone_loads()))
+    load = source("load.csv", "time,load_zone,mw", f"2026-01-15,{zone},1", "2026-01-15,LZ_NONE,1")
+    faults = refusal(read_conditions, [load, source("cop.csv")], market, Rulebook()).faults
+    assert [(each.file, each.row) for each in faults] == [("load.csv", 3), ("cop.csv", None)]
 
 
 def test_every_fault_of_every_file_is_listed_and_the_message_stays_short():
