@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime
 
 import polars as pl
 from django.conf import settings
@@ -38,9 +39,11 @@ class _Search:
     """Only a streamed download may search any range."""
 
     passed_over: int = 0
+    reached: datetime | None = None
+    """All earlier periods have been searched."""
 
-    def count(self, rows: int) -> None:
-        self.passed_over += rows
+    def count(self, rows: int, start: datetime) -> None:
+        self.passed_over, self.reached = self.passed_over + rows, start
         if self.passed_over > (most := settings.MIS_MAX_SEARCHED_ROWS):
             raise TooWideASearch(
                 f"The filters pass over more than {most:,} rows. Add dates, or download CSV or Parquet."
@@ -73,29 +76,38 @@ def rows_of(report: Report, postings: Iterable[Posting]) -> pl.DataFrame:
 
 
 def all_rows(query: RowQuery, most: int = MOST_ROWS) -> pl.DataFrame:
-    rows, more = page_of_rows(query, most)
+    rows, more = page_of_rows(query, most, may_be_short=False)
     if more:
         raise TooManyRows(f"More than {most:,} rows match. Narrow the filters, or download CSV or Parquet.")
     return rows
 
 
 def page_of_rows(
-    query: RowQuery, size: int, start: Position | None = None
+    query: RowQuery, size: int, start: Position | None = None, may_be_short: bool = True
 ) -> tuple[pl.DataFrame, Position | None]:
-    """Up to `size` matching rows from `start` on, and where the next page starts."""
-    if start:
-        batches = Snapshot.of(query, start.posting.period_start).batches(_Search().count)
-        batches = (rows.filter(_from(start)) for rows in batches)
-    else:
-        batches = Snapshot.of(query).batches(_Search().count)
+    """Up to `size` matching rows from `start` on, and where the next page starts.
+
+    A short page ends where the search reached its limit, so whoever follows the pages can search any range.
+    """
+    search = _Search()
+    snapshot = Snapshot.of(query, start.posting.period_start) if start else Snapshot.of(query)
     parts, count, following = [no_rows(query.report)], 0, None
-    for rows in batches:
-        parts.append(rows.head(size - count))
-        if count + rows.height > size:
-            sequence, row = rows.select(SEQUENCE, ROW).row(size - count)
-            following = Position(query.history().get(sequence=sequence), row)
-            break
-        count += rows.height
+    try:
+        for batch in snapshot.batches(search.count):
+            rows = batch.filter(_from(start)) if start else batch
+            parts.append(rows.head(size - count))
+            if count + rows.height > size:
+                sequence, row = rows.select(SEQUENCE, ROW).row(size - count)
+                following = Position(query.history().get(sequence=sequence), row)
+                break
+            count += rows.height
+    except TooWideASearch:
+        if not (may_be_short and search.reached and search.reached > snapshot.since):
+            raise
+        parts = [each.filter(pl.col(START) < search.reached) for each in parts]
+        later = snapshot.query.postings().filter(period_start__gte=search.reached)
+        first = later.order_by("period_start", "sequence").first()
+        following = Position(first, 0) if first else None
     return pl.concat(parts).drop(PLACE), following
 
 

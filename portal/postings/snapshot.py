@@ -13,11 +13,13 @@ from portal.postings import packs
 from portal.postings.audit import noted
 from portal.postings.models import Compaction, Posting, PostingQuerySet
 from portal.postings.query import RowQuery, sole_owner
-from portal.postings.slices import BATCH_ROWS, PLACE, SEQUENCE, read_slices, slices_of
+from portal.postings.slices import BATCH_ROWS, PLACE, SEQUENCE, START, read_slices, slices_of
 
 _MOST_PACKED_ROWS = 400_000
 """More of a pack than this is not sorted back into order. The posted files are in order already."""
 _FIRST, _LAST = datetime(1900, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)
+PassedOver = Callable[[int, datetime], None]
+"""Hears how many rows were read for a batch and did not match, and when its first period starts."""
 
 
 @dataclass(frozen=True)
@@ -57,19 +59,18 @@ class Snapshot:
                 times.append(postings.changed_at(self.as_of))
         return max(filter(None, times), default=None)
 
-    def batches(self, passed_over: Callable[[int], None] = lambda _: None) -> Iterator[pl.DataFrame]:
-        """The matching rows in order, each with its PLACE. A batch may be empty.
-
-        `passed_over` hears how many rows were read for each batch and did not match.
-        """
+    def batches(self, passed_over: PassedOver = lambda *_: None) -> Iterator[pl.DataFrame]:
+        """The matching rows in order, each with its PLACE. A batch may be empty."""
         return noted(self.query, self._matching(passed_over))
 
-    def _matching(self, passed_over: Callable[[int], None]) -> Iterator[pl.DataFrame]:
+    def _matching(self, passed_over: PassedOver) -> Iterator[pl.DataFrame]:
         for read, rows in self._batches():
-            passed_over(read - rows.height)
+            if read.height > rows.height:
+                passed_over(read.height - rows.height, read.select(pl.min(START)).item())
             yield rows
 
-    def _batches(self) -> Iterator[tuple[int, pl.DataFrame]]:
+    def _batches(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+        """The rows that were read, and those of them that match."""
         predicate, wanted, held = self.query.predicate(), self._wanted(), _Held()
         most_rows = _MOST_PACKED_ROWS if wanted else min(_MOST_PACKED_ROWS, BATCH_ROWS)
         for stretch in self._stretches:
@@ -78,7 +79,7 @@ class Snapshot:
                 yield from held.release(predicate)
                 slices = slices_of(self._postings(stretch))
                 for rows in read_slices(self.query.report, slices):
-                    yield rows.height, rows.filter(predicate)
+                    yield rows, rows.filter(predicate)
             elif blocks:
                 if held.blocks and held.is_whole != stretch.is_whole:
                     yield from held.release(predicate)
@@ -143,12 +144,13 @@ class _Held:
         self.is_whole = sequences is None
         self.is_in_order &= len(blocks) == 1
 
-    def release(self, predicate: pl.Expr) -> Iterator[tuple[int, pl.DataFrame]]:
+    def release(self, predicate: pl.Expr) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
         if not self.blocks:
             return
         if not self.is_whole:
             predicate &= pl.col(SEQUENCE).is_in(pl.Series(self.sequences, dtype=pl.Int64).implode())
-        read, rows = self.rows, pl.scan_parquet(self.blocks).collect().filter(predicate)
+        read = pl.scan_parquet(self.blocks).collect()
+        rows = read.filter(predicate)
         rows = rows if self.is_in_order else rows.sort(PLACE)
         self.blocks, self.sequences, self.rows, self.is_in_order = [], [], 0, True
         yield read, rows
