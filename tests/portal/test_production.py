@@ -3,6 +3,7 @@
 import asyncio
 import re
 import runpy
+import time
 from contextlib import redirect_stderr
 from datetime import timedelta
 from io import StringIO
@@ -10,7 +11,7 @@ from urllib.parse import urlsplit
 
 import pytest
 from django.core.exceptions import ImproperlyConfigured
-from django.core.management import call_command
+from django.core.management import CommandError, call_command
 from django.core.management.base import SystemCheckError
 from django.db import connection
 from django.db.migrations.recorder import MigrationRecorder
@@ -20,9 +21,10 @@ from django.urls import path
 
 from portal.config import production
 from portal.config import sign_in as sign_in_settings
-from portal.config.handler import Handler
+from portal.config.handler import LARGE_UPLOAD_BYTES, Handler
 from portal.example.models import ExampleMarket
 from portal.participants.models import Role, User
+from portal.processes import supervisor
 from tests.conftest import ROOT
 from tests.portal.accounts import PASSWORD, login, turn_on_mfa
 from tests.samples import NOON
@@ -183,20 +185,53 @@ class Crowd:
         return StreamingHttpResponse(await cls.work() for _ in range(2))
 
 
-def test_a_crowd_takes_turns_and_a_download_that_nobody_reads_holds_none(settings):
+@pytest.mark.parametrize(
+    ("addresses", "body_bytes", "at_once"), [(9, 0, 6), (1, 0, 3), (9, LARGE_UPLOAD_BYTES + 1, 2)]
+)
+def test_a_crowd_takes_turns_and_a_download_that_nobody_reads_holds_none(
+    settings, addresses, body_bytes, at_once
+):
     class Routes:
         urlpatterns = [path("", Crowd.page), path("live/", HttpResponse, name="health-live")]
+
+    def request(number):
+        asked = AsyncRequestFactory().get("/")
+        asked.META |= {"REMOTE_ADDR": f"192.0.2.{number % addresses}", "CONTENT_LENGTH": str(body_bytes)}
+        return asked
 
     async def crowd(handler):
         async def read(response):
             return b"".join([chunk async for chunk in response])
 
-        asked = [handler.get_response_async(AsyncRequestFactory().get("/")) for _ in range(9)]
-        return await asyncio.gather(*map(read, await asyncio.gather(*asked)))
+        responses = await asyncio.gather(*(handler.get_response_async(request(n)) for n in range(9)))
+        assert Crowd.most == at_once
+        return await asyncio.gather(*map(read, responses))
 
-    settings.MIDDLEWARE, settings.ROOT_URLCONF, settings.MIS_WEB_CONNECTIONS = [], Routes, 3
+    settings.MIDDLEWARE, settings.ROOT_URLCONF, settings.MIS_WEB_CONNECTIONS = [], Routes, 6
+    Crowd.most = 0
     assert asyncio.run(crowd(Handler())) == [b"xx"] * 9
-    assert Crowd.most == 3
+    assert Crowd.most == (3 if addresses == 1 else 6)
+
+
+def test_the_supervisor_gives_up_only_on_a_process_that_keeps_stopping_at_once(monkeypatch):
+    class Stopped:
+        stdin = StringIO()
+
+        def poll(self):
+            return 1
+
+    def live_for(seconds):
+        child.process, child.started_at = Stopped(), time.monotonic() - seconds
+        child.restart_if_stopped(is_ready=True)
+
+    child, starts = supervisor._Child("batch worker", ()), []
+    monkeypatch.setattr(child, "start", lambda: starts.append(1))
+    monkeypatch.setattr(child, "signal", lambda _: None)
+    for seconds in [1, 1, 1, 1, 60, 1, 1, 1, 1]:
+        live_for(seconds)
+    with pytest.raises(CommandError, match="The batch worker stopped with status 1"):
+        live_for(1)
+    assert len(starts) == 9
 
 
 def test_the_manual_lists_every_setting():
