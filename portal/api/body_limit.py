@@ -85,8 +85,9 @@ def _sender(scope: Scope) -> User | None:
     """It decides only how much is read. The view still decides who may do what."""
     request = ASGIRequest(scope | {"query_string": b""}, io.BytesIO())
     try:
-        if text := request.headers.get("Authorization", "").partition(" ")[2].strip():
-            token = tokens.find(text)
+        scheme, _, text = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() == "bearer":  # Any other is a proxy's own.
+            token = tokens.find(text.strip())
             user = token.user if token and not tokens.has_expired(token) else None
         else:
             key = request.COOKIES.get(settings.SESSION_COOKIE_NAME)

@@ -14,12 +14,13 @@ from portal.api.body_limit import BodyLimit
 from portal.participants import tokens
 from portal.participants.account_models import Scope
 from portal.participants.models import Participant, Role, User
+from portal.postings import slices, snapshot
 from settlements.errors import InputError
 from settlements.formats import limits
 from settlements.formats.limits import MIB
 from tests.auction_samples import BIDS, bid_file
 from tests.portal.auctions import NAME, opened
-from tests.portal.history import POINTS, TIMES, post_every_time
+from tests.portal.history import POINTS, TIMES, compact_all, post_every_time
 from tests.portal.market import submit, user
 
 pytestmark = pytest.mark.django_db
@@ -68,6 +69,7 @@ def test_a_large_body_is_read_only_from_a_sender_who_may_upload_that_much(settin
     assert post({}, 5, declared=True) == post(bearer(qse, days=-1), 5, declared=True) == (refused("4 MiB"), 0)
     assert post({}, 9000, declared=False) == (refused("4 MiB"), 5)
     assert post(cookie, 6, declared=False) == post(token := bearer(qse), 6, declared=True) == (None, 6)
+    assert post(cookie | {"authorization": "Basic cHJveHk6b3du"}, 6, declared=True) == (None, 6)
     assert post(cookie, 257, declared=True) == post(token, 257, declared=True) == (refused("256 MiB"), 0)
     assert post(token := bearer(staff), 4097, declared=True) == (refused("4 GiB"), 0)
     settings.MIS_MAX_UPLOAD_BYTES = 7 * MIB
@@ -82,7 +84,7 @@ def test_a_search_is_bounded_unless_it_is_streamed(client, settings):
         "settlement_point=HB_1",
         f"pass over more than {most} rows",
     )
-    for url in (f"{rows}/?{one}", f"{rows}.xlsx?{one}", f"/reports/lmps/?from=2025-01-01&{one}"):
+    for url in (f"{rows}.xlsx?{one}", f"/reports/lmps/?from=2025-01-01&{one}"):
         assert refusal in client.get(url).text
     assert len(client.get(f"{rows}/").json()["results"]) == len(TIMES) * len(POINTS)
     assert len(client.get(f"{rows}/?{one}&to=2025-11-01").json()["results"]) == 2
@@ -90,6 +92,27 @@ def test_a_search_is_bounded_unless_it_is_streamed(client, settings):
     ercots = "/api/public-reports/np6-788-cd/lmp_node_zone_hub"
     assert f"search more than {most} rows" in client.get(ercots, {"LMPFrom": 1000}).json()["message"]
     assert client.get(ercots).json()["_meta"]["totalRecords"] == len(TIMES) * len(POINTS)
+
+
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_pages_of_json_end_early_at_the_limit_and_lose_no_row(client, settings, monkeypatch, is_packed):
+    post_every_time()
+    if is_packed:
+        compact_all()
+    monkeypatch.setattr(slices, "_BATCH_FILES", 1)
+    monkeypatch.setattr(snapshot, "BATCH_ROWS", 1)
+    url = "/api/v1/reports/lmps/rows/?settlement_point=HB_1"
+    whole, pages = client.get(url).json()["results"], []
+    settings.MIS_MAX_SEARCHED_ROWS = 10
+    while url:
+        page = client.get(url).json()
+        pages.append(page["results"])
+        url = page["next"]
+    assert (len(whole), len(pages) > 1) == (len(TIMES), True)
+    assert [row for page in pages for row in page] == whole
+    settings.MIS_MAX_SEARCHED_ROWS = 1  # Less than one period, so no page can move on.
+    stuck = client.get("/api/v1/reports/lmps/rows/?settlement_point=HB_1").json()["next"]
+    assert "pass over more than 1 rows" in client.get(stuck).json()["detail"]
 
 
 def test_a_participant_has_its_own_limits_and_its_portfolios_count_together(monkeypatch):
