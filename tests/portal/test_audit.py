@@ -16,6 +16,7 @@ from knox.models import AuthToken
 
 from portal.api import downloads
 from portal.api.waiting import Watcher
+from portal.auctions.models import CrrAuction
 from portal.audit.models import AuditEntry
 from portal.audit.trail import forget_before
 from portal.intake.models import Input
@@ -26,6 +27,7 @@ from portal.postings import slices
 from portal.postings.models import Posting
 from tests.portal.access.reading import waiting_poll
 from tests.portal.accounts import PASSWORD, bearer, confirmed, login, sign_in, turn_on_mfa
+from tests.portal.auctions import NAME
 from tests.portal.market import signed_in, submit, user, with_token
 from tests.samples import NOON, steady_fleet
 
@@ -177,6 +179,22 @@ def test_admin_changes_are_recorded_even_where_django_logs_nothing(real_time):
     again = {"action": "run_again", "_selected_action": run, "confirmed": "1", "reason": "Why not"}
     assert [action for action, _, _ in post("portal_run_changelist", again)] == ["admin"]
     assert token.digest not in str(post("knox_authtoken_delete", {"post": "yes"}, token.pk))
+
+
+def test_an_auctions_files_in_the_admin_name_the_holders_in_them(full_market):
+    staff, auction = signed_in("staff"), CrrAuction.objects.get(name=NAME)
+    alpha = Participant.objects.get(code="ALPHA")
+    auction.credit_limits.all().delete()
+    auction.credit_limits.create(holder=alpha, limit_cents=100)
+
+    def owners(name):
+        url = f"/admin/portal/crrauction/{auction.pk}/{name}"
+        return {code for (code,) in left_by(lambda: staff.get(url), "participant__code")}
+
+    assert owners("limits.csv") == {"ALPHA"}
+    for name in ("results.zip", "bid_results.csv", "invoices.csv"):
+        assert owners(f"review/{name}") >= {"ALPHA", "BETA"}
+    assert owners("review/constraints.csv") == {None}
 
 
 def test_the_life_of_a_login_is_recorded_without_its_secrets():

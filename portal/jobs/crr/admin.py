@@ -12,6 +12,8 @@ from django.utils.http import content_disposition_header
 from django.views.decorators.http import require_POST
 
 from portal.auctions.models import CrrAuction, State
+from portal.audit.models import Action
+from portal.audit.visit import Seen, note
 from portal.intake import auctions, portfolios
 from portal.intake.auction_results import RESULTS, cleared
 from portal.intake.models import Input
@@ -25,6 +27,8 @@ from portal.jobs.crr.limits_admin import (
     dollars_shown,
     limits_file,
 )
+from portal.participants.access import Topic
+from portal.participants.models import Participant
 from portal.runs.models import Run
 from settlements.crr.invoices import invoice_lines
 from settlements.crr.result_zip import result_zip
@@ -153,7 +157,7 @@ class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
             raise Http404
         result, table = cleared(auction), name.removesuffix(".csv")
         if name == "results.zip":
-            data = result_zip(result)
+            data, holders = result_zip(result), result.account_holders()
         else:
             rows = (
                 invoice_lines(result, auctions.rules_of(auction)).rows
@@ -162,6 +166,9 @@ class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
             )
             assert rows is not None
             data = canonical_csv(rows)
+            holders = rows["account_holder"].unique().to_list() if "account_holder" in rows else []
+        owners = Participant.objects.filter(code__in=holders).values_list("pk", flat=True)
+        note(Seen(Action.READ, f"{name} of {auction}, for review", Topic.CRR, each) for each in owners)
         return _download(data, f"{auction}-review-{name}")
 
     def download_limits(self, request: HttpRequest, pk: int) -> HttpResponse:
