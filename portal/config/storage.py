@@ -36,6 +36,10 @@ class _Walkable(Protocol):
 class DurableStorage(FileSystemStorage):
     """A file appears whole or not at all, and survives a power cut once saved."""
 
+    def get_available_name(self, name: str, max_length: int | None = None) -> str:
+        """As in S3. Two processes that store the same content at once must agree on its name."""
+        return name
+
     def _save(self, name: str, content: "File[bytes]") -> str:
         path = Path(self.path(name))
         new_folders = [each for each in path.parents if not each.exists()]
