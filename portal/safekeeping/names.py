@@ -4,10 +4,12 @@ import re
 from collections.abc import Iterator
 
 _SHA256 = "[0-9a-f]{64}"
+# Up to version 0.4, the second of two processes that stored the same content at once added seven characters.
+_ENDING = r"(?:_\w{7})?(?:\.\w+)?"
 _NAME = re.compile(
-    rf"(?!pending/)(?:[\w-]+/)+(?:[0-9a-f]{{2}}/{_SHA256}(?:\.\w+)?|[0-9a-f-]{{32,}}\.pack)", re.A
+    rf"(?!pending/)(?:[\w-]+/)+(?:[0-9a-f]{{2}}/{_SHA256}{_ENDING}|[0-9a-f-]{{32,}}\.pack)", re.A
 )
-_DIGEST = re.compile(rf"[/-]({_SHA256})(?:\.\w+)?$")
+_DIGEST = re.compile(rf"[/-]({_SHA256}){_ENDING}$")
 SHORTEST = len("a/00/") + 64
 
 
