@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 from django.db.models import Min, OuterRef, Subquery
@@ -61,12 +61,21 @@ class Counts:
 
 @dataclass(frozen=True, eq=False)
 class ReportRecord:
+    """What takes more queries is found when asked for: the admin's first page needs only the gaps."""
+
     query: RowQuery
-    timeliness: Timeliness
     gaps: list[Gap]
-    counts: Counts | None = None
+    results: list[tuple[Period, Result]] | None = None
     """None without a schedule."""
     next_due: datetime | None = None
+
+    @cached_property
+    def timeliness(self) -> Timeliness:
+        return timeliness(self.query)
+
+    @cached_property
+    def counts(self) -> Counts | None:
+        return None if self.results is None else _counts(self.query, self.results)
 
 
 @dataclass(frozen=True)
@@ -96,7 +105,7 @@ def portal_status(user: Reader, params: QueryDict) -> PortalStatus:
         elif isinstance(report.due, Calendar):
             records.append(_by_calendar(query, report.due, window))
         else:
-            records.append(ReportRecord(query, timeliness(query), _failures(query, window)))
+            records.append(ReportRecord(query, _failures(query, window)))
     return PortalStatus(window, records, _notices(user, window))
 
 
@@ -167,7 +176,7 @@ def _periods(due: Every, span: Period) -> list[Period]:
 
 def _scheduled(query: RowQuery, schedule: Schedule) -> ReportRecord:
     results = list(schedule.results.items())
-    return ReportRecord(query, timeliness(query), _gaps(results), _counts(query, results), schedule.next_due)
+    return ReportRecord(query, _gaps(results), results, schedule.next_due)
 
 
 def _by_calendar(query: RowQuery, due: Calendar, window: Period) -> ReportRecord:
@@ -183,7 +192,7 @@ def _by_calendar(query: RowQuery, due: Calendar, window: Period) -> ReportRecord
     gaps = _gaps(sorted(open_days.items(), key=lambda each: each[0].start))
     gaps += [gap for gap in _failures(query, window) if open_days.get(Period(gap.start, gap.end)) != "failed"]
     ahead = (each.deadline for each in awaited_in(query, due, Period(now, now)) if each.result is None)
-    return ReportRecord(query, timeliness(query), gaps, _counts(query, results), min(ahead, default=None))
+    return ReportRecord(query, gaps, results, min(ahead, default=None))
 
 
 def _counts(query: RowQuery, results: list[tuple[Period, Result]]) -> Counts:

@@ -63,6 +63,22 @@ def test_an_open_session_is_no_place_to_guess_the_password(url):
     assert ["Too many" in page for page in pages] == [False] * 5 + [True]
 
 
+def test_a_sign_in_counts_as_confirmation_for_five_minutes(clock):
+    login("beta")
+    browser = sign_in("beta")
+    assert new_token(browser)
+    assert (
+        "Email now goes to" in browser.post("/accounts/alerts/", {"email": "b@example.org"}, follow=True).text
+    )
+    assert browser.post("/accounts/alerts/", {"email": "nowhere"}).status_code == 400
+    clock.shift(timedelta(minutes=6))
+    for url in ("/accounts/tokens/new/", "/accounts/alerts/"):
+        assert browser.post(url, {"email": "c@example.org"}).url.startswith("/accounts/confirm/")
+    assert login("beta").email == "b@example.org"
+    browser.post("/accounts/confirm/?next=/accounts/alerts/", {"password": PASSWORD})
+    assert login("beta").email == "c@example.org"
+
+
 def test_an_idle_session_must_confirm_before_it_grants_access(clock):
     browser, viewer = confirmed("alpha-admin"), login("alpha-viewer")
     clock.shift(timedelta(minutes=6))

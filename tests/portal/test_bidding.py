@@ -1,6 +1,7 @@
 """Portfolios by page and API, and the admin's steps."""
 
 import re
+from dataclasses import replace
 
 import pytest
 from django.core.exceptions import PermissionDenied
@@ -11,6 +12,7 @@ from portal.jobs.crr import steps
 from portal.models import CrrAuction, Input, Participant, User
 from settlements.clock import DAY
 from settlements.errors import InputError
+from settlements.formats import limits
 from tests.auction_samples import BIDS, FEBRUARY, bid_file, pcrr_file, xml_file
 from tests.portal.auctions import NAME, bid, bid_as_usual, opened, published
 from tests.portal.market import rows, signed_in, submit, user, with_token, work
@@ -30,6 +32,17 @@ def post(client, file, **fields):
 
 def standing(client):
     return [each["name"] for each in client.get(API).json()["portfolios"]]
+
+
+def test_a_holders_portfolios_count_together_toward_its_limit_on_bids(monkeypatch):
+    monkeypatch.setattr(limits, "PARTICIPANT", replace(limits.PARTICIPANT, bids=3))
+    opened(with_pcrrs=False)
+    first, second = BIDS["BETA"]
+    bid("beta", first, second)
+    assert bid("beta", second, first).is_new  # The one that it replaces does not count.
+    with pytest.raises(InputError, match="BETA would have 4 bids in all its portfolios"):
+        bid("beta", first, second, portfolio="More")
+    assert bid("beta", first, portfolio="More").is_new
 
 
 def test_a_script_submits_replaces_withdraws_and_submits_again():

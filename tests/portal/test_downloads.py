@@ -158,6 +158,6 @@ def test_new_postings_shift_no_later_page(client, monkeypatch):
     table, listing = client.get("/reports/lmps/?from=2025-11-01"), client.get("/reports/lmps/postings/")
     post_prices(TIMES[2], 33)
     assert re.findall(r">(\d\d)\.0\d<", client.get(f"/reports/lmps/{link(table, 'Next')}").text) == ["11"] * 4
-    for following in (link(listing, "Older"), "?page=3"):
+    for following in (link(listing, "Older"), "?page=3", "?sort=for", "?sort=-for&page=3"):
         page = client.get(f"/reports/lmps/postings/{following}").text
         assert re.findall(r'"/postings/([^/]*)/"', page) == [str(oldest.uid)]

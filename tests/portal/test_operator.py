@@ -5,7 +5,7 @@ import re
 from datetime import timedelta
 
 from django.contrib import admin
-from django.db import connection
+from django.db import connection, transaction
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
@@ -164,6 +164,14 @@ def test_the_first_page_shows_what_failed_or_is_late_until_it_is_mended(real_tim
         "failed",
     ]
     assert staff.get(link(page, "All failed Runs")).context["cl"].result_count == 1
+    failed = Run.objects.get(status="failed")
+    with transaction.atomic():
+        dismissed = staff.post(
+            "/admin/portal/run/", {"action": "dismiss", "_selected_action": failed.pk}, follow=True
+        )
+        assert f'name="_selected_action" value="{failed.pk}"' in page.text
+        assert dismissed.context["counts"] == page.context["counts"] | {"failed": 0}  # Its gap stays.
+        transaction.set_rollback(True)
     staff.post(link(page, "Run again"), {"reason": "The load has come", "confirmed": "yes"})
     work()
     assert staff.get("/admin/").context["counts"]["failed"] == 0

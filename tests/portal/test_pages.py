@@ -115,12 +115,14 @@ def test_a_refusal_says_what_to_do_next(db, client):
         client.get("/reports/base-points/"),
         client.get("/", headers={"host": "bad host"}),
         Client(enforce_csrf_checks=True).post("/accounts/login/"),
+        signed_in("staff").get("/admin/portal/run/add/"),
     ]
-    assert [each.status_code for each in answers] == [404, 400, 403]
+    assert [each.status_code for each in answers] == [404, 400, 403, 403]
     assert link(client.get("/reports/base-points/?from=2026-01-01"), "Sign in").endswith(
         "%3Ffrom%3D2026-01-01"
     )
-    for answer, advice in zip(answers, ("Sign in to continue", "try again", "reload the page"), strict=True):
+    advices = ("Sign in to continue", "try again", "reload the page", "See your role")
+    for answer, advice in zip(answers, advices, strict=True):
         assert advice in answer.text
     # Django gives the page of a server error no request, and it must not need the database.
     assert "Reload the page" in render_to_string("500.html")

@@ -260,6 +260,15 @@ def test_a_notice_is_posted_at_once_with_no_worker_and_lapses(db, client, clock)
     assert len(rows(client, "operator-notices")) == 2
 
 
+def test_a_notice_is_a_repeat_only_straight_after_itself(db, clock):
+    def is_new(text):
+        return submit("notice", [source("notice.csv", "title,text", f"Prices,{text}")]).is_new
+
+    assert [is_new(text) for text in ("Late", "Late", "Mended", "Late")] == [True, False, True, True]
+    clock.shift(DAY)
+    assert is_new("Late")
+
+
 @pytest.mark.parametrize(
     ("lines", "message"),
     [

@@ -3,15 +3,20 @@
 import csv
 import io
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 from django.core.files.storage import default_storage
 from django.core.management import call_command
 from django.test import Client
 
-from portal.config.storage import clear_folder
+from portal.audit.models import AuditEntry
+from portal.config.storage import clear_folder, store
 from portal.intake import pending
+from portal.intake.networks import market_of
 from portal.models import Input, Participant, Representation, Run, User
+from settlements.dispatch.market import read_market
+from settlements.errors import InputError
 from settlements.formats.sources import Source
 from tests.auction_samples import BIDS, bid_file
 from tests.portal import auctions, settlement
@@ -113,9 +118,23 @@ def test_every_fault_is_listed_by_row_and_column(real_time):
     assert not Input.objects.filter(kind="load").exists()
 
 
-def test_a_preview_names_what_would_change_and_run_and_does_neither(market):
-    staff, before = signed_in("staff"), [model.objects.count() for model in (Input, Run, Representation)]
-    page = checked(staff, ADMIN_UPLOAD, kind="gredp", files=attached(*steady_fleet({("NEW", "DELTA"): 100})))
+def test_a_preview_names_what_would_change_and_run_and_does_neither(
+    market, django_capture_on_commit_callbacks
+):
+    def stored():
+        records = (
+            Input.objects,
+            Run.objects,
+            Representation.objects,
+            AuditEntry.objects.filter(action="submitted"),
+        )
+        files = {each for each in Path(default_storage.location).rglob("*") if each.is_file()}
+        return [each.count() for each in records], {each for each in files if each.parent.name != "pending"}
+
+    staff, before, files = signed_in("staff"), stored(), steady_fleet({("NEW", "DELTA"): 100})
+    with django_capture_on_commit_callbacks() as messages_and_emails:
+        page = checked(staff, ADMIN_UPLOAD, kind="gredp", files=attached(*files))
+    assert (messages_and_emails, len(waiting())) == ([], len(files) + 1)
     for said in (
         "Registers participant DELTA: QSE.",
         "Registers Resource NEW: DELTA from 2026-01-15 to 2026-01-15.",
@@ -123,7 +142,7 @@ def test_a_preview_names_what_would_change_and_run_and_does_neither(market):
         'gredp-day 2026-01-15 <span class="tag warn">Corrects',
     ):
         assert said in page.text
-    assert [model.objects.count() for model in (Input, Run, Representation)] == before
+    assert stored() == before
     assert not Participant.objects.filter(code="DELTA").exists()
 
 
@@ -213,3 +232,12 @@ def test_a_register_file_changes_what_it_says_and_nothing_else(real_time):
         ("0001", False, False),
         ("ALPHA", True, True),
     ]
+
+
+def test_a_stored_network_still_opens_in_a_form_that_a_new_one_may_not_have(db):
+    case = source("case.m", three_bus().text().replace("];", "] * 1;"))
+    with pytest.raises(InputError, match="code changes the bus table"):
+        submit("network", [case])
+    stored = submit("network", [three_bus()]).input
+    stored.files[0]["path"] = store("inputs", case.data)
+    assert market_of(stored).units.name == read_market(three_bus()).units.name

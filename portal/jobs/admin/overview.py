@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from django.db.models import Exists, OuterRef
+from django.contrib.admin.models import LogEntry
+from django.db.models import CharField, Exists, OuterRef
+from django.db.models.functions import Cast
 from django.http import QueryDict
 from django.urls import reverse
 from django.utils import timezone
@@ -20,6 +22,7 @@ from portal.postings.status import portal_status
 from portal.runs.models import BROKEN, UNFINISHED, Run, RunQuerySet
 
 MOST_LISTED = 8
+DISMISSED = "Dismissed: it needs no more attention."
 _MARKET_DATA = ("network", "ercot-history", "crr-results", "gredp", "settlement")
 _DECIDED_BY = {statement_requests.DISPUTE: statement_requests.DECISION, fleets.REQUEST: fleets.DECISION}
 
@@ -35,7 +38,7 @@ class Waiting:
 
 def overview(user: Reader) -> dict[str, Any]:
     runs = Run.objects.visible_to(user)
-    failed = still_broken(runs).order_by("-id")
+    failed = needing_attention(runs).order_by("-id")
     gaps, waiting = shared_gaps(portal_status(user, QueryDict())), _auction_steps() + _requests(user)
     return {
         "first_steps": [] if Input.objects.filter(kind__in=_MARKET_DATA).exists() else _first_steps(),
@@ -57,6 +60,13 @@ def still_broken(runs: RunQuerySet) -> RunQuerySet:
         id__gt=OuterRef("id"),
     )
     return runs.filter(~Exists(later), status__in=BROKEN)
+
+
+def needing_attention(runs: RunQuerySet) -> RunQuerySet:
+    dismissal = LogEntry.objects.filter(
+        content_type__model="run", object_id=Cast(OuterRef("id"), CharField()), change_message=DISMISSED
+    )
+    return still_broken(runs).filter(~Exists(dismissal))
 
 
 def _requests(user: Reader) -> list[Waiting]:

@@ -12,7 +12,7 @@ from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html
 
 from portal.jobs.admin.forms import form_page, reason_field
-from portal.jobs.admin.overview import still_broken
+from portal.jobs.admin.overview import DISMISSED, needing_attention
 from portal.jobs.backfill import Backfill, backfill
 from portal.jobs.execute import JOBS
 from portal.jobs.requests import rerun
@@ -21,7 +21,7 @@ from portal.participants.owned_admin import OwnedAdmin, links_to, one_of
 from portal.postings.query import SERIES, RowQuery
 from portal.postings.status import window_of
 from portal.reports import CATALOG
-from portal.runs.models import Run
+from portal.runs.models import Run, RunQuerySet
 from settlements.errors import InputError
 
 
@@ -53,17 +53,17 @@ class AttentionFilter(admin.SimpleListFilter):
     title = parameter_name = "attention"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [("needed", "Failed, and not run again since")]
+        return [("needed", "Failed, and neither run again nor dismissed")]
 
     def queryset(self, request: HttpRequest, queryset: Any) -> Any:
-        return still_broken(queryset) if self.value() else queryset
+        return needing_attention(queryset) if self.value() else queryset
 
 
 @admin.register(Run)
 class RunAdmin(OwnedAdmin[Run]):
     list_display = ["__str__", "state", "requested_at", "finished_at"]
     list_filter = [AttentionFilter, "status", "simulated", one_of("kind", JOBS)]
-    actions = ["run_again"]
+    actions = ["run_again", "dismiss"]
     fields = [
         *("kind", "subject", "simulated", "status", "log", "reason", "inputs_used", "postings_made"),
         *("queue", "attempts", "requested_at", "started_at", "finished_at", "rules", "uid"),
@@ -90,6 +90,14 @@ class RunAdmin(OwnedAdmin[Run]):
             request, f"Runs queued: {len(queued)}.", messages.SUCCESS if queued else messages.WARNING
         )
         return redirect("admin:portal_run_changelist")
+
+    @admin.action(description="Dismiss: stop listing as failed on the first page")
+    def dismiss(self, request: HttpRequest, runs: RunQuerySet) -> HttpResponse:
+        failed = list(needing_attention(runs))
+        for run in failed:
+            self.log_change(request, run, DISMISSED)
+        self.message_user(request, f"Failed Runs dismissed: {len(failed)}. They stay in the list of Runs.")
+        return redirect("admin:index")
 
     def run_one_again(self, request: HttpRequest, pk: int) -> HttpResponse:
         runs = self.get_queryset(request).filter(pk=pk)

@@ -1,8 +1,11 @@
 """Where allauth asks for this site's policy."""
 
+import time
 from typing import Any
 
+from allauth.account import app_settings
 from allauth.account.adapter import DefaultAccountAdapter
+from allauth.account.authentication import get_authentication_records
 from allauth.mfa.adapter import DefaultMFAAdapter
 from allauth.mfa.models import Authenticator
 from django.contrib import messages
@@ -30,6 +33,14 @@ class AccountAdapter(DefaultAccountAdapter):  # type: ignore[misc]
 
     def authenticate(self, request: HttpRequest, **credentials: str) -> User | None:
         return password_owner(request, credentials["username"], credentials["password"])
+
+    def is_reauthentication_required(self, **options: Any) -> bool:
+        """A password given at sign-in is as good as one given again. A provider may have asked for none."""
+        since = time.time() - app_settings.REAUTHENTICATION_TIMEOUT
+        steps = get_authentication_records(self.request, self.request.user)
+        if any(step["method"] == "password" and step["at"] > since for step in steps):
+            return False
+        return bool(super().is_reauthentication_required(**options))
 
     def get_password_change_redirect_url(self, request: HttpRequest) -> str:
         return reverse("account")

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from allauth.account.decorators import reauthentication_required
 from django import forms
 from django.conf import settings
 from django.contrib import messages
@@ -74,6 +75,23 @@ class LateForm(AlertForm):
         self.fields["subject"] = forms.ChoiceField(label="Report", choices=choices)
 
 
+class AddressForm(forms.Form):
+    email = forms.EmailField(
+        label="Your email address",
+        required=False,
+        max_length=254,
+        help_text="The portal's other notices to you go there too. Leave it empty to get no email.",
+    )
+
+
+@reauthentication_required  # type: ignore[untyped-decorator]
+def _set_address(request: HttpRequest, user: User, address: str) -> HttpResponse:
+    user.email = address
+    user.save(update_fields=["email"])
+    messages.success(request, f"Email now goes to {address}." if address else "You get no email now.")
+    return redirect("account-alerts")
+
+
 @require_http_methods(["GET", "HEAD", "POST"])
 @login_required
 def alerts_page(request: HttpRequest) -> HttpResponse:
@@ -87,6 +105,10 @@ def alerts_page(request: HttpRequest) -> HttpResponse:
         chosen[0].delete()
         messages.success(request, "The alert is removed.")
         return redirect("account-alerts")
+    address = AddressForm(request.POST if "email" in request.POST else None, initial={"email": user.email})
+    if address.is_valid():
+        changed: HttpResponse = _set_address(request, user, address.cleaned_data["email"])
+        return changed
     kinds = [PriceForm, LateForm, *([AlertForm] if user.participant and user.participant.is_qse else [])]
     offered = {str(each.kind): each(user, request.POST) for each in kinds}
     if asked := next((each for each in offered.values() if each.is_valid()), None):
@@ -97,6 +119,7 @@ def alerts_page(request: HttpRequest) -> HttpResponse:
         "tab": "alerts",
         "alerts": mine,
         "forms": offered,
+        "address": address,
         "points": watching.priced_points(user),
         "events": still_visible(user, list(events)),
         "sends_email": settings.MIS_SENDS_EMAIL,

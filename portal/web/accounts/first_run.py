@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+from allauth.account.internal.flows.login import record_authentication
 from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth import login
@@ -70,6 +71,7 @@ def set_up(request: HttpRequest, secret: str) -> HttpResponse:
             lock_feed()  # There is no user's row to lock yet, and two at once must not both succeed.
             if _works(secret):
                 login(request, form.save())
+                record_authentication(request, form.instance, "password")  # So that it is not asked again.
                 messages.success(request, "Your login is created. Next, set up MFA.")
                 return redirect("mfa_activate_totp")
     return render(request, "setup.html", status=404)

@@ -14,6 +14,7 @@ from portal.web.statements.shared import as_csv, is_simulated, paged, reader
 from settlements.charges.catalog import NOT_COVERED
 
 _LISTED, _MOST_GAPS = 40, 50
+_ORDERS = {"day": "period_start", "qse": "owner__code", "posted": "sequence"}
 _HAS_AMOUNT = pl.col("amount") != 0
 _VIEWS = {
     "amounts": ("With an amount", _HAS_AMOUNT),
@@ -25,7 +26,11 @@ _VIEWS = {
 @require_safe
 def statement_list(request: HttpRequest) -> HttpResponse:
     user = reader(request)
-    postings = statements_for(user).standing().order_by("-period_start", "owner__code")
+    order, problem = request.GET.get("sort") or "-day", ""
+    if order.removeprefix("-") not in _ORDERS:
+        order, problem = "-day", f"sort: there is no column {order!r}."
+    first = "-" * order.startswith("-") + _ORDERS[order.removeprefix("-")]
+    postings = statements_for(user).standing().order_by(first, "-period_start", "owner__code", "id")
     for name, lookup in (("day", "subject__startswith"), ("qse", "owner__code__iexact")):
         if typed := request.GET.get(name, "").replace("\0", "").strip():
             postings = postings.filter(**{lookup: typed})
@@ -33,7 +38,7 @@ def statement_list(request: HttpRequest) -> HttpResponse:
     listed = [Statement(posting, user) for posting in page]
     simulated = is_simulated(user) or (bool(listed) and all(each.posting.simulated for each in listed))
     context = {"page": page, "params": request.GET, "statements": listed, "simulated": simulated}
-    return render(request, "statements/list.html", context)
+    return render(request, "statements/list.html", context | {"order": order, "sort_error": problem})
 
 
 @require_safe
