@@ -3,14 +3,23 @@
 from portal.alerts.models import Alert, Event
 from portal.auctions.models import CreditLimit, CrrAuction
 from portal.audit.models import AuditEntry
-from portal.ercot_api.models import Document
+from portal.ercot_api.models import Document, SpentIds
 from portal.example.models import ExampleMarket
+from portal.intake.expiry import ExpiredInput
 from portal.intake.models import Input
 from portal.intake.rule_edits import ParameterValue, RevisionDate
 from portal.monitoring.models import Heartbeat
 from portal.participants.account_models import FailedSignIn, Invitation, TokenTerms
 from portal.participants.models import Participant, Representation, Resource, User
-from portal.postings.models import Compaction, FeedHead, LongestPeriod, Posting
+from portal.postings.models import (
+    Compaction,
+    ExpiredPosting,
+    FeedHead,
+    Horizon,
+    LongestPeriod,
+    Posting,
+    Restoration,
+)
 from portal.runs.models import Run
 from portal.safekeeping.models import ReleasedFile, Removal
 
@@ -23,9 +32,12 @@ __all__ = [
     "Document",
     "Event",
     "ExampleMarket",
+    "ExpiredInput",
+    "ExpiredPosting",
     "FailedSignIn",
     "FeedHead",
     "Heartbeat",
+    "Horizon",
     "Input",
     "Invitation",
     "LongestPeriod",
@@ -36,8 +48,10 @@ __all__ = [
     "Removal",
     "Representation",
     "Resource",
+    "Restoration",
     "RevisionDate",
     "Run",
+    "SpentIds",
     "TokenTerms",
     "User",
 ]

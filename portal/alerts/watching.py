@@ -13,11 +13,12 @@ from django.utils import timezone
 
 from portal.alerts.models import Alert, Event, Kind
 from portal.participants.access import Access, Reader
+from portal.participants.series import SERIES
 from portal.postings.models import FeedHead, Posting, PostingQuerySet, Provenance
-from portal.postings.query import SERIES, RowQuery
+from portal.postings.query import RowQuery
 from portal.postings.rows import rows_of
 from portal.postings.statements import Statement, statements_for
-from portal.postings.timeliness import timeliness
+from portal.postings.timeliness import Timeliness, timeliness
 from portal.reports import CATALOG, reports_for
 from portal.reports.declaration import Report
 from portal.runs.models import Run
@@ -81,7 +82,7 @@ class _Look:
     def __init__(self) -> None:
         self.now = timezone.now()
         self.prices = cache(self._prices)
-        self.states: dict[tuple[str, Access], str] = {}
+        self.states: dict[tuple[str, Access], Timeliness] = {}
 
     @cached_property
     def simulated(self) -> bool:
@@ -115,9 +116,9 @@ class _Look:
         if report not in reports_for(alert.user):
             return
         if (key := (report.slug, Access.of(alert.user))) not in self.states:
-            self.states[key] = timeliness(RowQuery(report, alert.user, self.simulated)).state
-        if alert.is_news((state := self.states[key]) in ("late", "failed"), self.now):
-            trouble = "was late" if state == "late" else "had failed"
+            self.states[key] = timeliness(RowQuery(report, alert.user, self.simulated))
+        if alert.is_news((status := self.states[key]).is_behind, self.now):
+            trouble = "was late" if status.state == "late" else "had failed"
             text = f"“{report.title}” {trouble} at {central_label(self.now)}"
             path = reverse("status", query={"report": report.slug, "series": SERIES[self.simulated]})
             yield _event(alert, text, path, self.simulated)

@@ -7,8 +7,8 @@ from rest_framework import serializers
 from portal.intake.kinds import KINDS
 from portal.intake.models import Input
 from portal.participants.access import Area
+from portal.participants.series import SERIES
 from portal.postings.models import Posting
-from portal.postings.query import SERIES
 from portal.reports.columns import Column
 from portal.reports.declaration import Report
 from portal.runs.models import Run

@@ -10,8 +10,8 @@ from rest_framework.response import Response
 
 from portal.api.serializers import ERRORS
 from portal.participants.access import Area
+from portal.participants.series import SERIES
 from portal.postings.calendar import GAP_STATES
-from portal.postings.query import SERIES
 from portal.postings.status import FILTERS, portal_status
 
 

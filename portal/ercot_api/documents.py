@@ -20,12 +20,12 @@ from portal.ercot_api.index import SECOND, index_ercots, index_ours
 from portal.ercot_api.models import Document
 from portal.ercot_api.products import BY_TYPE, Product
 from portal.participants.access import Reader
+from portal.participants.series import names_simulated
 from portal.postings.audit import note_postings
 from portal.postings.models import Posting, PostingQuerySet
-from portal.postings.query import SERIES, RowQuery
+from portal.postings.query import RowQuery
 from portal.reports import CATALOG
 from settlements.clock import CENTRAL, DAY, Period, day_start, operating_day
-from settlements.errors import InputError
 
 SIMULATED_NOTE = "SIMULATED data from an example market. It is not ERCOT's."
 
@@ -41,11 +41,9 @@ class Shelf:
     @classmethod
     def of(cls, product: Product, user: Reader, series: str | None = None) -> "Shelf":
         """Real wherever the caller can see any, as in the rest of the portal."""
-        if series and series not in SERIES:
-            raise InputError("series: choose real or simulated.")
-        real, simulated = (cls(product, user, each) for each in (False, True))
         if series:
-            return simulated if series == "simulated" else real
+            return cls(product, user, names_simulated(series))
+        real, simulated = (cls(product, user, each) for each in (False, True))
         return simulated if not real.has_postings() and simulated.has_postings() else real
 
     @property

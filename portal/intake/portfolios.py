@@ -1,7 +1,7 @@
 """What Account Holders submit while an auction is open: portfolios, withdrawals and their own limits."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import datetime
 
@@ -51,8 +51,12 @@ def of_auction(inputs: InputQuerySet, auction: CrrAuction) -> InputQuerySet:
 
 def standing(inputs: InputQuerySet, auction: CrrAuction) -> list[Input]:
     """Each holder's latest portfolio of each name, unless it was withdrawn."""
-    changes = of_auction(inputs, auction).exclude(kind=OWN_LIMIT)
-    last = {(each.owner_id, each.options["portfolio"].casefold()): each for each in changes}
+    return standing_after(of_auction(inputs, auction).exclude(kind=OWN_LIMIT))
+
+
+def standing_after(changes: Iterable[Input]) -> list[Input]:
+    """Of portfolios and withdrawals, oldest first, in any auctions of one series."""
+    last = {(each.subject, each.owner_id, each.options["portfolio"].casefold()): each for each in changes}
     return [each for each in last.values() if each.kind == PORTFOLIO]
 
 

@@ -14,6 +14,7 @@ from portal.intake.models import Input
 from portal.intake.submission import Checked, Submission
 from portal.participants import register
 from portal.participants.models import Participant, Representation, Resource
+from portal.participants.series import SERIES
 from settlements.clock import Period
 from settlements.dispatch.inputs.table import UNTIL_REPLACED, flag, is_set
 from settlements.errors import Fault, Gathering, raise_any
@@ -45,7 +46,7 @@ def check_participants(submission: Submission, sources: list[Source]) -> Checked
     )
     others = Participant.objects.exclude(simulated=submission.simulated).values_list("code", flat=True)
     taken = pl.col("short_name").str.to_uppercase().is_in([code.upper() for code in others])
-    series = "real" if submission.simulated else "simulated"
+    series = SERIES[not submission.simulated]
     with Gathering() as faults:
         with faults.caught():
             check_codes(rows, "short_name", "short_name")

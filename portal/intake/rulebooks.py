@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from portal.intake.models import Input
 from portal.intake.rule_edits import ParameterValue, RevisionDate, rulebook_of, rules_edited
+from portal.participants.series import names_simulated
 from settlements.clock import operating_day
 from settlements.errors import InputError
 from settlements.rulebook.register import parameters_of, revisions_of
@@ -39,10 +40,8 @@ def register_of(params: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def is_simulated(series: str | None = None) -> bool:
-    if series not in (None, "", "real", "simulated"):
-        raise InputError("series: choose real or simulated.")
     if series:
-        return series == "simulated"
+        return names_simulated(series)
     return set(Input.objects.filter(kind="network").values_list("simulated", flat=True).distinct()) == {True}
 
 

@@ -10,8 +10,9 @@ from typing import get_args
 from django.utils import timezone
 
 from portal.participants.models import Role, User
+from portal.participants.series import SERIES
 from portal.postings.calendar import GAP_STATES, Result, awaited_in
-from portal.postings.query import SERIES, RowQuery
+from portal.postings.query import RowQuery
 from portal.postings.status import schedule_of
 from portal.reports import CATALOG
 from portal.reports.declaration import Calendar, Every, Report

@@ -7,6 +7,7 @@ from datetime import date
 from django.db.models import Q
 
 from portal.participants.models import Participant, Representation, Resource
+from portal.participants.series import SERIES
 from settlements.clock import DAY
 from settlements.errors import InputError, some_of
 
@@ -53,7 +54,7 @@ def enrol(codes: Iterable[str], role: str, simulated: bool) -> dict[str, Partici
     for code in codes:
         participant = known.setdefault(code.upper(), Participant(code=code, simulated=simulated))
         if participant.simulated != simulated:
-            kind = "simulated" if participant.simulated else "real"
+            kind = SERIES[participant.simulated]
             raise InputError(f"{participant} is a {kind} participant, and cannot own this data.")
         if not getattr(participant, role):
             setattr(participant, role, True)

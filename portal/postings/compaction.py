@@ -15,10 +15,10 @@ from django.db.models import QuerySet, Sum
 
 from portal.config.storage import clear_folder
 from portal.participants.access import Area, Topic
+from portal.participants.series import SERIES
 from portal.postings import packs
 from portal.postings.models import Compaction, FeedHead, Posting, PostingQuerySet
 from portal.postings.publish import lock_feed
-from portal.postings.query import SERIES
 from portal.postings.slices import PLACE, SEQUENCE, no_rows, read_slices, slices_of
 from portal.reports import CATALOG
 from portal.reports.declaration import Report

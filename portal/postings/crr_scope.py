@@ -7,14 +7,14 @@ from datetime import date, datetime
 import polars as pl
 
 from portal.participants.access import Reader
+from portal.participants.series import SERIES, names_simulated
 from portal.postings.models import Posting
-from portal.postings.query import SERIES, RowQuery
+from portal.postings.query import RowQuery
 from portal.postings.rows import all_rows
 from portal.reports import CATALOG
 from settlements.clock import Period
 from settlements.crr.holdings import rounds_left
 from settlements.crr.payouts import DAY_AHEAD, hourly_real_time
-from settlements.errors import InputError
 
 Keys = Mapping[str, str | list[str]]
 """Text filters. An empty one does not filter."""
@@ -32,11 +32,9 @@ class Scope:
     @classmethod
     def of(cls, user: Reader, series: str, slugs: Collection[str]) -> "Scope":
         """The default is real, unless all that the user can see of these reports is simulated."""
-        if series and series not in SERIES:
-            raise InputError("series: choose real or simulated.")
         postings = Posting.objects.visible_to(user).standing().filter(report__in=slugs, row_count__gt=0)
         posted = [each for each in (False, True) if postings.filter(simulated=each).exists()]
-        simulated = series == "simulated" if series else posted == [True]
+        simulated = names_simulated(series) if series else posted == [True]
         return cls(user, simulated, SERIES[not simulated] if (not simulated) in posted else None)
 
     @property

@@ -11,6 +11,7 @@ import polars as pl
 from django.http import QueryDict
 
 from portal.participants.access import Access, Reader
+from portal.participants.series import SERIES, names_simulated
 from portal.postings.models import LongestPeriod, Posting, PostingQuerySet
 from portal.reports.columns import Column
 from portal.reports.declaration import Report
@@ -18,7 +19,6 @@ from settlements.clock import DAY, day_start
 from settlements.errors import InputError
 from settlements.formats.times import parse_date, parse_time
 
-SERIES = ("real", "simulated")
 COMMON_FILTERS = {
     "from": "A date or time, included. Without an offset it is Central Prevailing Time.",
     "to": "A time, not included; or a date, included.",
@@ -42,9 +42,7 @@ class RowQuery:
     def parse(cls, report: Report, user: Reader, params: QueryDict, also: Collection[str] = ()) -> "RowQuery":
         """`also` names the caller's own parameters. Empty values, as a form sends them, do not filter."""
         refuse_unknown(params, [*report.keys, *COMMON_FILTERS, *also])
-        series = params.get("series") or default_series(report, user)
-        if series not in SERIES:
-            raise InputError("series: choose real or simulated.")
+        simulated = names_simulated(params.get("series") or default_series(report, user))
         start, end, as_of = (
             _parsed(name, text, parse) if (text := params.get(name, "").strip()) else None
             for name, parse in (("from", _time), ("to", _end), ("as_of", _time))
@@ -53,7 +51,7 @@ class RowQuery:
             raise InputError("to: it is before from.")
         keys = {name: _values(column, params.getlist(name)) for name, column in report.keys.items()}
         chosen = {name: values for name, values in keys.items() if values}
-        return cls(report, user, series == "simulated", start, end, as_of, chosen)
+        return cls(report, user, simulated, start, end, as_of, chosen)
 
     @property
     def series(self) -> str:

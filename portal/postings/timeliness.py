@@ -24,6 +24,10 @@ class Timeliness:
     state: State
     last_posted_at: datetime | None
 
+    @property
+    def is_behind(self) -> bool:
+        return self.state in ("late", "failed")
+
 
 def timeliness(query: RowQuery) -> Timeliness:
     latest = query.history().standing().order_by("period_start", "sequence").last()

@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from collections import Counter
 from typing import Any
 
-from portal.postings.query import SERIES
+from portal.participants.series import SERIES
 from portal.safekeeping import retention
 from portal.safekeeping.command import SafekeepingCommand
 from portal.safekeeping.models import Removal

@@ -18,6 +18,7 @@ from portal.intake.submission import Submission
 from portal.intake.typed import typed_table
 from portal.jobs.confirmation import uploaded
 from portal.participants.models import User
+from portal.participants.series import SERIES
 from portal.postings.auctions import Standing, disclosed
 from portal.web.crr import bid_grid
 from portal.web.parts.tables import ROWS_A_PAGE
@@ -48,7 +49,7 @@ def auction_page(request: HttpRequest, name: str) -> HttpResponse:
     context: dict[str, Any] = {
         "auction": auction,
         "simulated": auction.simulated,
-        "series": "simulated" if auction.simulated else "real",
+        "series": SERIES[auction.simulated],
         "standing": standing,
         "page": Paginator(standing.portfolios, ROWS_A_PAGE).get_page(request.GET.get("page")),
         "params": request.GET,

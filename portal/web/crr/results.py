@@ -8,6 +8,7 @@ from django.http import Http404, HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
+from portal.participants.series import SERIES
 from portal.postings.bid_explanation import explain_bid
 from portal.postings.query import RowQuery
 from portal.postings.rows import all_rows
@@ -48,9 +49,7 @@ def bid_page(request: HttpRequest) -> HttpResponse:
 def invoice_page(request: HttpRequest, name: str) -> HttpResponse:
     """One invoice for each holder that the user may see."""
     filters = QueryDict(mutable=True)
-    filters.update(
-        {"auction": name, "series": "simulated" if request.GET.get("series") == "simulated" else "real"}
-    )
+    filters.update({"auction": name, "series": SERIES[request.GET.get("series") == "simulated"]})
     query = RowQuery.parse(report_or_404(request.user, "crr-invoices"), request.user, filters)
     if not (
         results := RowQuery.parse(report_or_404(request.user, "crr-auction-results"), request.user, filters)

@@ -10,7 +10,8 @@ from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from portal.participants.access import Reader
-from portal.postings.query import SERIES, RowQuery
+from portal.participants.series import SERIES
+from portal.postings.query import RowQuery
 from portal.postings.timeliness import Timeliness, timeliness
 from portal.reports import reports_for
 from portal.reports.declaration import Report

@@ -8,7 +8,8 @@ from typing import Any
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 
-from portal.postings.query import SERIES, RowQuery, refuse_unknown
+from portal.participants.series import names_simulated
+from portal.postings.query import RowQuery, refuse_unknown
 from portal.reports.declaration import Report
 from settlements.clock import central_label
 from settlements.errors import InputError
@@ -29,11 +30,7 @@ def respond(request: HttpRequest, template: str, fill: Callable[[dict[str, Any]]
 
 def series_asked(params: QueryDict) -> list[bool]:
     """Whether simulated, in the order in which to look."""
-    if series := params.get("series"):
-        if series not in SERIES:
-            raise InputError("series: choose real or simulated.")
-        return [series == "simulated"]
-    return [False, True]
+    return [names_simulated(series)] if (series := params.get("series")) else [False, True]
 
 
 def window(report: Report, request: HttpRequest, data_ends: datetime, length: timedelta) -> RowQuery:

@@ -13,7 +13,8 @@ from portal.auctions.models import CrrAuction, State
 from portal.intake import fleets, statement_requests
 from portal.intake.models import Input
 from portal.participants.models import User
-from portal.postings.query import SERIES, postings_of
+from portal.participants.series import SERIES
+from portal.postings.query import postings_of
 from portal.reports import CATALOG
 from portal.runs.models import BROKEN, Run, Status
 from settlements.clock import DAY, central_label, operating_day

@@ -50,8 +50,7 @@ def bidding(user: User, simulated: bool) -> list[Bidding]:
         subject__in=[each.name for each in auctions],
         simulated=simulated,
     )
-    last = {(each.subject, each.options["portfolio"].casefold()): each for each in changes.order_by("id")}
-    standing = [each for each in last.values() if each.kind == portfolios.PORTFOLIO]
+    standing = portfolios.standing_after(changes.order_by("id"))
     return [Bidding(each, [one for one in standing if one.subject == each.name]) for each in auctions]
 
 

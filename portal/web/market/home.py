@@ -13,9 +13,10 @@ from django.views.decorators.http import require_safe
 
 from portal.auctions.models import CrrAuction, State
 from portal.participants.access import Access, Reader
+from portal.participants.series import SERIES
 from portal.postings.auctions import disclosed
 from portal.postings.models import Posting
-from portal.postings.query import SERIES, RowQuery, has_series
+from portal.postings.query import RowQuery, has_series
 from portal.postings.rows import all_rows
 from portal.reports import CATALOG
 from portal.reports.notices import NOTICES

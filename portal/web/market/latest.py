@@ -47,7 +47,7 @@ class Latest:
 
     @property
     def is_behind(self) -> bool:
-        return self.status.state in ("late", "failed")
+        return self.status.is_behind
 
     def since(self, start: datetime, keep: Keep) -> pl.DataFrame:
         """What `keep` leaves of each posting that reaches past `start`, oldest first."""

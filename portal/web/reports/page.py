@@ -8,9 +8,10 @@ from django.shortcuts import render
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
+from portal.participants.series import SERIES
 from portal.postings.formats import FORMATS
 from portal.postings.models import Posting, Provenance
-from portal.postings.query import SERIES, RowQuery, has_series
+from portal.postings.query import RowQuery, has_series
 from portal.postings.rows import MOST_ROWS, TooManyRows, all_rows
 from portal.postings.timeliness import notes, timeliness
 from portal.reports import report_or_404
