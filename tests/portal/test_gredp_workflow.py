@@ -1,7 +1,9 @@
+import errno
 from datetime import timedelta
 
 import pytest
 from django.core import mail
+from django.core.files.storage import default_storage
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from portal.jobs.performance.schedule import request_due_gredp
@@ -163,8 +165,18 @@ def test_a_qse_is_warned_once_on_the_page_and_by_email(market, settings, monkeyp
     monkeypatch.setattr(monthly, "_FEWEST_FOR_A_TREND", 1)
     for name in ("alpha-viewer", "beta"):
         User.objects.filter(pk=user(name).pk).update(email=f"{name}@example.org")
+    save, faults = default_storage.save, [OSError(errno.ENOSPC, "No space left on device")] * 2
+
+    def full_for_a_while(name, content):
+        if faults and content.file.getvalue().startswith(b'{"sent": ["BETA'):
+            raise faults.pop()
+        return save(name, content)
+
+    monkeypatch.setattr(default_storage, "save", full_for_a_while)
+    monkeypatch.setattr(default_storage, "exists", lambda _: False)
     for mw in (151, 152):
         submit("gredp", steady_fleet({("BETA_UNIT", "BETA"): mw}))
+    assert not faults
     [message] = mail.outbox
     assert (message.to, message.body.startswith("BETA_UNIT: heading for failure")) == (
         ["beta@example.org"],

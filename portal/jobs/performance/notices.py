@@ -1,8 +1,11 @@
 """Emails a QSE when an entity is heading for failure, and the reliability monitor when one has failed."""
 
-from django.core.mail import send_mail
+import json
+
+from django.core.mail import EmailMessage
 from django.db.models import Q
 
+from portal.config.storage import store
 from portal.jobs.job import Job, Outcome
 from portal.participants.access import Topic
 from portal.participants.models import Role, User
@@ -21,16 +24,16 @@ def _notify(run: Run, _: Rules) -> Outcome:
     postings = Posting.objects.standing().filter(
         subject=run.subject, simulated=run.simulated, row_count__gt=0
     )
-    month, log = run.subject + (" (simulated)" if run.simulated else ""), []
+    month, messages = run.subject + (" (simulated)" if run.simulated else ""), []
 
     def tell(whom: Q, subject: str, lines: dict[str, str]) -> None:
         addresses = sorted(
             User.objects.filter(whom, is_active=True).exclude(email="").values_list("email", flat=True)
         )
         if addresses and (new := [line for finding, line in lines.items() if finding not in sent]):
-            send_mail(f"Nodal MIS: {subject}, {month}", "\n".join(new) + "\n", None, addresses)
+            body = "\n".join(new) + "\n"
+            messages.append(EmailMessage(f"Nodal MIS: {subject}, {month}", body, to=addresses))
             sent.update(lines)
-            log.append(f"Emailed {', '.join(addresses)}.")
 
     for posting in postings.filter(report="gredp-monthly"):
         rows = rows_of(CATALOG[posting.report], [posting]).drop_nulls("outlook").iter_rows(named=True)
@@ -49,7 +52,12 @@ def _notify(run: Run, _: Rules) -> Outcome:
         for row in failures.iter_rows(named=True)
     }
     tell(Q(role=Role.RELIABILITY_MONITOR), "GREDP non-compliance", reported)
-    return Outcome({}, [], log, {"sent": sorted(sent)})
+    handover = {"sent": sorted(sent)}
+    # A fault of storage has the Run tried again and again, so it must come before any message goes.
+    store("handovers", json.dumps(handover).encode(), ".json")
+    for message in messages:
+        message.send()
+    return Outcome({}, [], [f"Emailed {', '.join(each.to)}." for each in messages], handover)
 
 
 NOTIFY = Job("gredp-notices", Topic.PERFORMANCE, _notify)
