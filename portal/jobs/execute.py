@@ -1,6 +1,5 @@
 """Carries out one Run, from claim to publication."""
 
-import json
 import logging
 import traceback
 from collections.abc import Callable
@@ -10,12 +9,11 @@ from functools import partial
 from django.db import transaction
 from django.utils import timezone
 
-from portal.config.storage import store
 from portal.jobs import caps, compaction
 from portal.jobs import notices as operator_notices
 from portal.jobs.crr import clearing, disclosing, monthly
 from portal.jobs.crr import follow_ups as crr
-from portal.jobs.job import Job
+from portal.jobs.job import Job, store_handover
 from portal.jobs.performance import notices, scoring
 from portal.jobs.performance import schedule as gredp
 from portal.jobs.real_time import corrections, disclosure, failures, follow_ups, imports, periodic, sced
@@ -115,7 +113,7 @@ def _compute_and_publish(run: Run) -> None:
     run.rules = rules.record()
     outcome = job.compute(run, rules)
     if outcome.handover is not None:
-        run.handover = store("handovers", json.dumps(outcome.handover).encode(), ".json")
+        run.handover = store_handover(outcome.handover)
     tables = _tables(run.kind, outcome.result, rules)
     provenance = outcome.provenance or job.provenance
     publish(run, tables, provenance, outcome.inputs, outcome.log, outcome.is_current, then=follow_up)

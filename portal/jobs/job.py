@@ -1,10 +1,12 @@
 """What a kind of Run declares."""
 
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from portal.config.celery import BATCH
+from portal.config.storage import store
 from portal.intake.models import Input
 from portal.participants.access import Topic
 from portal.participants.models import Participant
@@ -27,6 +29,10 @@ class Outcome:
     """Whether the postings that it builds on still stand. If not at publication, the Run starts again."""
     provenance: Provenance | None = None
     """If not the job's."""
+
+
+def store_handover(handover: dict[str, Any]) -> str:
+    return store("handovers", json.dumps(handover).encode(), ".json")
 
 
 @dataclass(frozen=True)

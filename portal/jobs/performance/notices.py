@@ -1,12 +1,9 @@
 """Emails a QSE when an entity is heading for failure, and the reliability monitor when one has failed."""
 
-import json
-
 from django.core.mail import EmailMessage
 from django.db.models import Q
 
-from portal.config.storage import store
-from portal.jobs.job import Job, Outcome
+from portal.jobs.job import Job, Outcome, store_handover
 from portal.participants.access import Topic
 from portal.participants.models import Role, User
 from portal.postings.models import Posting
@@ -54,7 +51,7 @@ def _notify(run: Run, _: Rules) -> Outcome:
     tell(Q(role=Role.RELIABILITY_MONITOR), "GREDP non-compliance", reported)
     handover = {"sent": sorted(sent)}
     # A fault of storage has the Run tried again and again, so it must come before any message goes.
-    store("handovers", json.dumps(handover).encode(), ".json")
+    store_handover(handover)
     for message in messages:
         message.send()
     return Outcome({}, [], [f"Emailed {', '.join(each.to)}." for each in messages], handover)
