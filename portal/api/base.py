@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 from django.http import Http404, HttpResponse
-from django.utils.http import content_disposition_header
 from rest_framework.exceptions import NotFound
 from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from portal.http.responses import file_response
 from portal.intake.expiry import Expired
 from portal.participants.owned import Owned, OwnedQuerySet
 from settlements.errors import InputError
@@ -75,5 +75,4 @@ def newest_first(
 
 
 def attachment(data: bytes, content_type: str, name: str, simulated: bool) -> HttpResponse:
-    disposition = content_disposition_header(True, f"SIMULATED-{name}" if simulated else name)
-    return HttpResponse(data, content_type=content_type, headers={"Content-Disposition": disposition})
+    return file_response(data, f"SIMULATED-{name}" if simulated else name, content_type)

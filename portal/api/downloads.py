@@ -1,18 +1,15 @@
 """Files sent as they are made, and the ETags that spare sending them again."""
 
 import hashlib
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain, islice
 
 import polars as pl
-from asgiref.sync import sync_to_async
-from django.core.handlers.asgi import ASGIRequest
-from django.db import connection
-from django.http import HttpResponseBase, HttpResponseNotModified, StreamingHttpResponse
-from django.utils.http import parse_etags
+from django.http import HttpResponseBase
 from rest_framework.request import Request
 
 from portal.api.base import attachment
+from portal.http.responses import conditional, streamed
 from portal.participants.access import Access
 from portal.postings.formats import FORMATS
 from portal.postings.packs import layout
@@ -22,14 +19,6 @@ from portal.postings.slices import BATCH_ROWS, PLACE, no_rows
 from portal.postings.snapshot import Snapshot
 
 _MOST_BATCHES_UNSENT = 4
-
-
-def conditional(request: Request, etag: str, respond: Callable[[], HttpResponseBase]) -> HttpResponseBase:
-    """Call it only once the caller's access is checked: a 304 also says that the thing exists."""
-    held = {each.removeprefix("W/") for each in parse_etags(request.headers.get("If-None-Match", ""))}
-    response = HttpResponseNotModified() if held & {"*", etag.removeprefix("W/")} else respond()
-    response["ETag"] = etag
-    return response
 
 
 def weak_etag(*parts: object) -> str:
@@ -59,9 +48,7 @@ def _file(request: Request, snapshot: Snapshot, extension: str) -> HttpResponseB
     parts = (part for rows in chain(first, batches) for part in rows.drop(PLACE).iter_slices(2 * BATCH_ROWS))
     chunks = form.stream(report, parts)
     headers = attachment(b"", form.content_type, name, query.simulated).headers
-    # Each kind of server would read the other's kind of iterator whole before sending a byte.
-    is_async = isinstance(request._request, ASGIRequest)
-    return StreamingHttpResponse(_one_at_a_time(chunks) if is_async else chunks, headers=dict(headers))
+    return streamed(request._request, chunks, headers=dict(headers))
 
 
 def _beginning(batches: Iterator[pl.DataFrame]) -> tuple[list[pl.DataFrame], bool]:
@@ -72,16 +59,3 @@ def _beginning(batches: Iterator[pl.DataFrame]) -> tuple[list[pl.DataFrame], boo
         if sum(map(len, first)) >= BATCH_ROWS:
             return first, False
     return first, len(first) < _MOST_BATCHES_UNSENT
-
-
-async def _one_at_a_time(chunks: Iterator[bytes]) -> AsyncIterator[bytes]:
-    """An error here breaks the connection, so that a part never passes for the whole."""
-
-    def following() -> bytes | None:
-        chunk = next(chunks, None)
-        if not connection.in_atomic_block:
-            connection.close()  # A slow client must not hold one.
-        return chunk
-
-    while (chunk := await sync_to_async(following)()) is not None:
-        yield chunk

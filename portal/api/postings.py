@@ -11,9 +11,9 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal.api.base import PAGING, attachment, newest_first
-from portal.api.downloads import conditional
 from portal.api.schema import CONDITIONAL, NOT_MODIFIED, PAGING_PARAMETERS
 from portal.api.serializers import ERRORS, ErrorSerializer, PostingSerializer, list_of
+from portal.http.responses import conditional
 from portal.postings.formats import FORMATS
 from portal.postings.models import Posting, PostingQuerySet
 from portal.postings.query import postings_of, refuse_unknown

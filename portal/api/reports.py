@@ -10,9 +10,10 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal.api.base import PAGING, at_cursor, page_size, url_with
-from portal.api.downloads import conditional, download, weak_etag
+from portal.api.downloads import download, weak_etag
 from portal.api.schema import CONDITIONAL, FILES, FORMAT, NOT_MODIFIED, PAGING_PARAMETERS
 from portal.api.serializers import ERRORS, ReportSerializer, ReportStatusSerializer, list_of
+from portal.http.responses import conditional
 from portal.postings.formats import FORMATS, json_rows
 from portal.postings.query import RowQuery, refuse_unknown
 from portal.postings.rows import Position, page_of_rows

@@ -5,6 +5,7 @@ from django.db.models import QuerySet
 from django.http import HttpResponse
 
 from portal.audit.models import Action, AuditEntry, Channel
+from portal.http.responses import CSV, file_response
 from portal.participants.access import Reader
 from portal.participants.models import Role
 from settlements.clock import INSTANT
@@ -43,5 +44,4 @@ def _without_outsiders(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def as_download(rows: pl.DataFrame) -> HttpResponse:
-    headers = {"Content-Disposition": 'attachment; filename="audit-trail.csv"'}
-    return HttpResponse(canonical_csv(rows), content_type="text/csv; charset=utf-8", headers=headers)
+    return file_response(canonical_csv(rows), "audit-trail.csv", CSV)

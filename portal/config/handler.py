@@ -15,11 +15,11 @@ from weakref import WeakValueDictionary
 from asgiref.sync import sync_to_async
 from django.conf import settings
 from django.core.handlers.asgi import ASGIHandler
-from django.db import connection
 from django.http import HttpRequest, HttpResponseBase, StreamingHttpResponse
 from django.urls import reverse
 
 from portal.config.rate_limits import address_of
+from portal.http.responses import release_connection
 
 LARGE_UPLOAD_BYTES, LARGE_UPLOADS_AT_ONCE = 16 << 20, 2
 
@@ -57,15 +57,10 @@ class Handler(ASGIHandler):
             try:
                 yield
             finally:
-                await sync_to_async(_let_go)()
+                await sync_to_async(release_connection)()
 
 
 def _is_large(request: HttpRequest) -> bool:
     """Django reads no upload whose length is not declared."""
     declared = request.META.get("CONTENT_LENGTH", "")[:30]
     return bool(declared.isdecimal() and int(declared) > LARGE_UPLOAD_BYTES)
-
-
-def _let_go() -> None:
-    if not connection.in_atomic_block:
-        connection.close()

@@ -1,12 +1,10 @@
 """What ERCOT's routes share: the caller, errors, and the mark on simulated data."""
 
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import Callable
 from functools import wraps
 from http import HTTPStatus
 from typing import Any, TypeVar
 
-from asgiref.sync import sync_to_async
-from django.core.handlers.asgi import ASGIRequest
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse, StreamingHttpResponse
 from django.http.response import HttpResponseBase
 from django.utils import timezone
@@ -17,6 +15,7 @@ from portal.ercot_api.files import zip_of_zips
 from portal.ercot_api.models import Document, central
 from portal.ercot_api.products import Product, products_for
 from portal.ercot_api.tokens import BadToken, caller
+from portal.http.responses import streamed
 from portal.participants.access import Reader
 from settlements.errors import InputError
 
@@ -91,17 +90,6 @@ def archive_name(document: Document) -> str:
 
 def bulk_download(request: HttpRequest, documents: list[Document], name: str) -> StreamingHttpResponse:
     chunks = zip_of_zips((archive_name(each), each.posted, zip_of(each)) for each in documents)
-    response = streamed(request, chunks, "application/zip")
+    response = streamed(request, chunks, content_type="application/zip")
     response["Content-Disposition"] = f"attachment; filename={name}"
     return marked(response, any(each.posting.simulated for each in documents))
-
-
-def streamed(request: HttpRequest, chunks: Iterator[bytes], content_type: str) -> StreamingHttpResponse:
-    content = _awaited(chunks) if isinstance(request, ASGIRequest) else chunks
-    return StreamingHttpResponse(content, content_type=content_type)
-
-
-async def _awaited(chunks: Iterator[bytes]) -> AsyncIterator[bytes]:
-    """Under ASGI, Django would read a plain iterator to its end before sending a byte."""
-    while (chunk := await sync_to_async(lambda: next(chunks, None))()) is not None:
-        yield chunk

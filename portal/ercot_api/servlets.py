@@ -10,7 +10,8 @@ from django.shortcuts import render
 
 from portal.ercot_api.documents import Shelf, name_of, with_ids, zip_of
 from portal.ercot_api.models import DUNS, Document, central
-from portal.ercot_api.routes import download, marked, route, shelf_of, streamed, whole_number
+from portal.ercot_api.routes import download, marked, route, shelf_of, whole_number
+from portal.http.responses import streamed
 from portal.participants.access import Reader
 from settlements.clock import DAY, central_iso, day_start, operating_day
 
@@ -24,7 +25,7 @@ def document_list(request: HttpRequest, user: Reader) -> HttpResponseBase:
     listed = shelf.listed()
     chunks, kind = _as_json(shelf, listed), "application/json"
     if sum(each.size is None for _, each in listed) > _MADE_BEFORE_ANSWERING:
-        return marked(streamed(request, chunks, kind), shelf.simulated)
+        return marked(streamed(request, chunks, content_type=kind), shelf.simulated)
     return marked(HttpResponse(b"".join(chunks), kind), shelf.simulated)
 
 

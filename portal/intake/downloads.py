@@ -1,11 +1,11 @@
 """An Input's files, as they were received."""
 
 from django.http import Http404, HttpResponse
-from django.utils.http import content_disposition_header
 
 from portal.audit.models import Action
 from portal.audit.trail import note_records
 from portal.config.storage import fetch
+from portal.http.responses import file_response
 from portal.intake.expiry import require_kept
 from portal.intake.models import Input
 
@@ -17,5 +17,4 @@ def received_file(stored: Input, number: int) -> HttpResponse:
     require_kept(stored)
     note_records(Action.READ, [stored])
     file = stored.files[number]
-    headers = {"Content-Disposition": content_disposition_header(True, file["name"])}
-    return HttpResponse(fetch(file["path"]), content_type="application/octet-stream", headers=headers)
+    return file_response(fetch(file["path"]), file["name"])

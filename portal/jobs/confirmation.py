@@ -8,8 +8,8 @@ import polars as pl
 from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
-from django.utils.http import content_disposition_header
 
+from portal.http.responses import CSV, file_response
 from portal.intake.kinds import KINDS
 from portal.intake.pending import Pending, hold, pending_for
 from portal.intake.submission import OPTIONS, Submission
@@ -98,5 +98,4 @@ class Face:
 
 def _faults_file(faults: list[dict[str, Any]]) -> HttpResponse:
     rows = pl.DataFrame(faults, {"file": pl.String, "row": pl.Int64, "column": pl.String, "cause": pl.String})
-    headers = {"Content-Disposition": content_disposition_header(True, "faults.csv")}
-    return HttpResponse(canonical_csv(rows), content_type="text/csv; charset=utf-8", headers=headers)
+    return file_response(canonical_csv(rows), "faults.csv", CSV)

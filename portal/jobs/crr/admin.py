@@ -8,12 +8,12 @@ from django.contrib import admin, messages
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import URLPattern, path
-from django.utils.http import content_disposition_header
 from django.views.decorators.http import require_POST
 
 from portal.auctions.models import CrrAuction, State
 from portal.audit.models import Action
 from portal.audit.visit import Seen, note
+from portal.http.responses import file_response
 from portal.intake import auctions, portfolios
 from portal.intake.auction_results import RESULTS, cleared
 from portal.intake.models import Input
@@ -169,16 +169,11 @@ class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
             holders = rows["account_holder"].unique().to_list() if "account_holder" in rows else []
         owners = Participant.objects.filter(code__in=holders).values_list("pk", flat=True)
         note(Seen(Action.READ, f"{name} of {auction}, for review", Topic.CRR, each) for each in owners)
-        return _download(data, f"{auction}-review-{name}")
+        return file_response(data, f"{auction}-review-{name}")
 
     def download_limits(self, request: HttpRequest, pk: int) -> HttpResponse:
         auction = get_object_or_404(CrrAuction, pk=pk)
-        return _download(limits_file(auction), f"{auction}-limits.csv")
-
-
-def _download(data: bytes, name: str) -> HttpResponse:
-    headers = {"Content-Disposition": content_disposition_header(True, name)}
-    return HttpResponse(data, content_type="application/octet-stream", headers=headers)
+        return file_response(limits_file(auction), f"{auction}-limits.csv")
 
 
 def _standing_of(auction: CrrAuction) -> dict[str, Any]:

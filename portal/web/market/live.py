@@ -4,10 +4,11 @@ import hashlib
 from collections.abc import Callable
 from typing import Any
 
-from django.http import HttpRequest, HttpResponse, HttpResponseNotModified
+from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import render
 from django.utils import timezone
 
+from portal.http.responses import conditional
 from portal.participants.access import Access, Reader
 from portal.postings.models import Posting
 
@@ -29,11 +30,6 @@ def moment_for(user: Reader) -> str:
 
 def live_page(
     request: HttpRequest, template: str, version: str, context: Callable[[], dict[str, Any]]
-) -> HttpResponse:
+) -> HttpResponseBase:
     tag = f'"{version}"'
-    # A proxy that compresses the page marks its tag as weak.
-    if request.headers.get("If-None-Match", "").removeprefix("W/") == tag:
-        return HttpResponseNotModified(headers={"ETag": tag})
-    response = render(request, template, context() | {"version": tag})
-    response["ETag"] = tag
-    return response
+    return conditional(request, tag, lambda: render(request, template, context() | {"version": tag}))

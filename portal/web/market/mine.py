@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.contrib.auth.decorators import login_required
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponseBase
 from django.views.decorators.http import require_safe
 
 from portal.intake.fleets import REQUEST
@@ -21,7 +21,7 @@ _URGENCY = ("bad", "warn", "")
 
 @require_safe
 @login_required
-def my_market(request: HttpRequest) -> HttpResponse:
+def my_market(request: HttpRequest) -> HttpResponseBase:
     user = request.user
     assert isinstance(user, User)
     return live_page(request, "market/mine.html", moment_for(user), lambda: _context(user))

@@ -8,6 +8,7 @@ import polars as pl
 
 from portal.participants.access import Reader
 from portal.reports.declaration import Lines
+from portal.reports.real_time.shared import ENERGY_WEIGHTED
 from portal.web.market.figures import in_panel
 from portal.web.market.latest import Latest, curve_start, last_time
 from portal.web.parts.charts import Chart, lines
@@ -69,7 +70,7 @@ def _source(user: Reader, simulated: bool) -> Latest | None:
 def _main_points(rows: pl.DataFrame) -> pl.DataFrame:
     """Hubs and Load Zones, or the first few points of a file that has neither."""
     if "settlement_point_type" in rows:
-        rows = rows.filter(pl.col("settlement_point_type").ne_missing("LZEW"))
+        rows = rows.filter(~ENERGY_WEIGHTED.fill_null(False))
     main = rows.filter(_GROUP != _OTHERS)
     return main if main.height else rows.filter(_POINT.rank("dense") <= _MOST_OTHERS)
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import polars as pl
 from django.http import HttpRequest, HttpResponse
-from django.utils.http import content_disposition_header
 
+from portal.http.responses import CSV, file_response
 from portal.participants.models import User
 from portal.reports import report_or_404
 from portal.reports.settlement import STATEMENTS
@@ -38,9 +38,8 @@ def paged(request: HttpRequest, rows: pl.DataFrame) -> dict[str, Any]:
 
 
 def attachment(data: bytes, name: str, content_type: str, simulated: bool) -> HttpResponse:
-    headers = {"Content-Disposition": content_disposition_header(True, "simulated-" * simulated + name)}
-    return HttpResponse(data, content_type=content_type, headers=headers)
+    return file_response(data, "simulated-" * simulated + name, content_type)
 
 
 def as_csv(rows: pl.DataFrame, name: str, simulated: bool) -> HttpResponse:
-    return attachment(canonical_csv(rows), f"{name}.csv", "text/csv; charset=utf-8", simulated)
+    return attachment(canonical_csv(rows), f"{name}.csv", CSV, simulated)

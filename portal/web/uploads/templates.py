@@ -2,9 +2,9 @@
 
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
-from django.utils.http import content_disposition_header
 from django.views.decorators.http import require_safe
 
+from portal.http.responses import CSV, file_response
 from portal.intake.kinds import KINDS, grouped
 from portal.intake.templates import TEMPLATES, template_named
 
@@ -26,8 +26,6 @@ def kind_page(request: HttpRequest, kind: str) -> HttpResponse:
 def download(request: HttpRequest, kind: str, name: str) -> HttpResponse:
     if (template := template_named(kind, name)) is None:
         raise Http404
-    return HttpResponse(
-        template.data,
-        content_type=f"text/{'csv' if template.columns else 'plain'}; charset=utf-8",
-        headers={"Content-Disposition": content_disposition_header(True, template.name)},
+    return file_response(
+        template.data, template.name, CSV if template.columns else "text/plain; charset=utf-8"
     )
