@@ -17,9 +17,10 @@ from django.http import QueryDict
 from django.utils import timezone
 
 from portal.participants.access import Reader
+from portal.participants.series import names_simulated
 from portal.postings.calendar import GAP_STATES, MOST_DAYS, Result, awaited_in, blocked_days
 from portal.postings.expiry import horizon
-from portal.postings.query import SERIES, RowQuery, default_series, refuse_unknown
+from portal.postings.query import RowQuery, default_series, refuse_unknown
 from portal.postings.rows import all_rows
 from portal.postings.timeliness import Timeliness, timeliness
 from portal.reports import report_or_404, reports_for
@@ -99,7 +100,7 @@ def portal_status(user: Reader, params: QueryDict) -> PortalStatus:
     schedules = cache(lambda job, due, simulated: schedule_of(job, due, simulated, window))
     records = []
     for report in [report_or_404(user, slug)] if slug else reports_for(user):
-        query = RowQuery(report, user, (params.get("series") or default_series(report, user)) == SERIES[True])
+        query = RowQuery(report, user, names_simulated(params.get("series") or default_series(report, user)))
         if isinstance(report.due, Every):
             records.append(_scheduled(query, schedules(report.job, report.due, query.simulated)))
         elif isinstance(report.due, Calendar):

@@ -18,7 +18,8 @@ from portal.jobs.execute import JOBS
 from portal.jobs.requests import rerun
 from portal.participants.access import Reader
 from portal.participants.owned_admin import OwnedAdmin, links_to, one_of
-from portal.postings.query import SERIES, RowQuery
+from portal.participants.series import SERIES
+from portal.postings.query import RowQuery
 from portal.postings.status import window_of
 from portal.reports import CATALOG
 from portal.runs.models import Run, RunQuerySet
