@@ -134,7 +134,7 @@ def test_paging_is_stable_even_as_of_a_time_to_come(client):
             "Choose from: run_time, settlement_point, settlement_point_type, from",
         ),
         (f"{ROWS}/?format=csv&limit=5", "There is no filter 'limit'"),
-        ("/reports/lmps/postings/?from=2025-11-01", "Choose from: before, page."),
+        ("/reports/lmps/postings/?from=2025-11-01", "Choose from: before, page, sort."),
         ("/reports/lmps/postings/?before=1", "before: it is not one of these postings."),
     ],
 )
