@@ -17,7 +17,7 @@ from django.db import connection
 from django.http import HttpResponse, JsonResponse
 
 from portal.api.waiting import Receive, Scope, Send
-from portal.config.middleware import usual_headers
+from portal.http.middleware import usual_headers
 from portal.participants import tokens
 from portal.participants.access import SUBMITTING_ROLES
 from portal.participants.models import User

@@ -25,7 +25,7 @@ from knox.models import AuthToken
 from portal.api.feed import Described, NothingNew, certified_in, described
 from portal.audit.trail import write_reads
 from portal.audit.visit import Visit
-from portal.config.middleware import too_many_requests, usual_headers
+from portal.http.middleware import too_many_requests, usual_headers
 from portal.participants import tokens
 from portal.participants.access import Access
 from portal.participants.models import User

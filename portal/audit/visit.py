@@ -13,8 +13,8 @@ from django.http import HttpRequest
 from knox.models import AuthToken
 
 from portal.audit.models import LONGEST_WHAT, Action, AuditEntry, Channel
-from portal.config.middleware import ERCOT_PATHS
-from portal.config.rate_limits import address_of
+from portal.http.addresses import address_of
+from portal.http.middleware import ERCOT_PATHS
 from portal.participants.access import Access
 from portal.participants.models import User
 

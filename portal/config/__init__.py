@@ -1,1 +1,1 @@
-"""Settings from the environment, URLs, Celery and storage."""
+"""Settings from the environment, logs, the root URLs and Celery."""

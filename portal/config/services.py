@@ -56,7 +56,7 @@ def files(home: Path) -> dict[str, Any]:
 def storage_at(place: str) -> dict[str, Any]:
     """An entry of STORAGES."""
     if Path(place).is_absolute():
-        return {"BACKEND": "portal.config.storage.DurableStorage", "OPTIONS": {"location": Path(place)}}
+        return {"BACKEND": "portal.storage.folder.DurableStorage", "OPTIONS": {"location": Path(place)}}
     url = urlsplit(place)
     if url.scheme != "s3" or not url.netloc or set(url.netloc) & set("@:") or url.query:
         raise ImproperlyConfigured(  # It does not quote the value, which may hold a key.
@@ -64,7 +64,7 @@ def storage_at(place: str) -> dict[str, Any]:
             "Keys go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY."
         )
     return {
-        "BACKEND": "portal.config.bucket.BucketStorage",
+        "BACKEND": "portal.storage.bucket.BucketStorage",
         "OPTIONS": {
             "bucket_name": url.netloc,
             "location": unquote(url.path).strip("/"),

@@ -13,7 +13,6 @@ from django.http import Http404
 from django.utils import timezone
 
 from portal.audit.models import Action
-from portal.config.storage import fetch, store
 from portal.ercot_api.contents import notes_of
 from portal.ercot_api.files import zipped
 from portal.ercot_api.index import SECOND, index_ercots, index_ours
@@ -25,6 +24,7 @@ from portal.postings.audit import note_postings
 from portal.postings.models import Posting, PostingQuerySet
 from portal.postings.query import RowQuery
 from portal.reports import CATALOG
+from portal.storage.files import fetch, store
 from settlements.clock import CENTRAL, DAY, Period, day_start, operating_day
 
 SIMULATED_NOTE = "SIMULATED data from an example market. It is not ERCOT's."

@@ -12,12 +12,12 @@ from django.core.exceptions import PermissionDenied
 from django.db import connection, transaction
 from django.db.models import Q
 
-from portal.config.storage import store, store_table
 from portal.intake.kinds import KINDS
 from portal.intake.models import Input, InputQuerySet
 from portal.intake.submission import OPTIONS, Checked, Submission
 from portal.participants.access import SUBMITTING_ROLES, Reader
 from portal.participants.models import Participant, Role, User
+from portal.storage.files import store, store_table
 from settlements.errors import InputError
 from settlements.formats import limits
 from settlements.formats.participants import CODE_PATTERN, CODE_RULE

@@ -7,10 +7,10 @@ from datetime import date
 import polars as pl
 
 from portal.auctions.models import CrrAuction, State
-from portal.config.storage import scan_table
 from portal.intake.models import Input
 from portal.intake.submission import Checked, Submission
 from portal.participants import register
+from portal.storage.files import scan_table
 from settlements.clock import Period, month_end
 from settlements.crr.auction import Auction
 from settlements.crr.holdings import holdings

@@ -4,10 +4,10 @@ from django.http import Http404, HttpResponse
 
 from portal.audit.models import Action
 from portal.audit.trail import note_records
-from portal.config.storage import fetch
 from portal.http.responses import file_response
 from portal.intake.expiry import require_kept
 from portal.intake.models import Input
+from portal.storage.files import fetch
 
 
 def received_file(stored: Input, number: int) -> HttpResponse:

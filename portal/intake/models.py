@@ -6,10 +6,10 @@ from django.utils import timezone
 
 from portal.audit.models import Action
 from portal.audit.trail import note_records
-from portal.config.storage import fetch, scan_table
 from portal.intake.expiry import require_kept
 from portal.participants.models import User
 from portal.participants.owned import Immutable, Owned, OwnedQuerySet
+from portal.storage.files import fetch, scan_table
 from settlements.formats.limits import STORED, limited_to
 from settlements.formats.sources import Source, unpack
 

@@ -17,12 +17,12 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.utils import timezone
 
-from portal.config.storage import fetch
 from portal.intake.accept import kinds_open_to
 from portal.intake.models import Input
 from portal.intake.submission import Submission
 from portal.participants.access import Reader
 from portal.participants.models import User
+from portal.storage.files import fetch
 from settlements.formats.sources import Source
 
 FOLDER = "pending"

@@ -7,11 +7,11 @@ from functools import partial
 import polars as pl
 from django.utils import timezone
 
-from portal.config.storage import parquet_bytes
 from portal.intake.fleets import REQUEST, listings, registered_resources, table_near
 from portal.intake.models import Input
 from portal.intake.submission import Checked, Submission
 from portal.participants import register
+from portal.storage.files import parquet_bytes
 from settlements.clock import DAY, Period, day_start, days_between, operating_day
 from settlements.dispatch.inputs.table import UNTIL_REPLACED
 from settlements.errors import Fault, InputError, some_of

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from portal.config.celery import BATCH
-from portal.config.storage import store
 from portal.intake.models import Input
 from portal.participants.access import Topic
 from portal.participants.models import Participant
 from portal.postings.models import Provenance
 from portal.runs.models import Run
 from portal.runs.queueing import request_run
+from portal.storage.files import store
 from settlements.clock import Period
 from settlements.rulebook import Rules
 

@@ -12,7 +12,6 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import transaction
 
-from portal.config.storage import parquet_bytes
 from portal.intake import pending
 from portal.intake.accept import Examined, examine, opened
 from portal.intake.kinds import KINDS
@@ -22,6 +21,7 @@ from portal.jobs.repeats import is_outdated
 from portal.jobs.requests import refusal_audited, runs_after
 from portal.participants import register
 from portal.runs.models import Run, Status
+from portal.storage.files import parquet_bytes
 from settlements.clock import CENTRAL, Period, central_iso, central_label
 from settlements.dispatch.inputs.table import UNTIL_REPLACED
 from settlements.errors import Fault, InputError

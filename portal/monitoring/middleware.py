@@ -4,8 +4,8 @@ import time
 from django.core.exceptions import MiddlewareNotUsed
 from django.http import HttpRequest, HttpResponse
 
-from portal.config.middleware import View
-from portal.config.rate_limits import address_of
+from portal.http.addresses import address_of
+from portal.http.middleware import View
 from portal.participants.models import User
 from portal.reports import CATALOG
 

@@ -7,7 +7,6 @@ from django.http import Http404
 
 from portal.auctions.models import CreditLimit, CrrAuction
 from portal.audit.models import Action
-from portal.config.storage import fetch
 from portal.intake import portfolios
 from portal.intake.auction_results import imported
 from portal.intake.models import Input
@@ -16,6 +15,7 @@ from portal.participants.models import User
 from portal.postings.audit import note_postings
 from portal.postings.models import Posting, PostingQuerySet
 from portal.runs.models import Run, Status
+from portal.storage.files import fetch
 from settlements.crr import result_zip as zips
 
 

@@ -13,7 +13,6 @@ from django.core.files.storage import default_storage
 from django.db import transaction
 from django.db.models import QuerySet, Sum
 
-from portal.config.storage import clear_folder
 from portal.participants.access import Area, Topic
 from portal.participants.series import SERIES
 from portal.postings import packs
@@ -22,6 +21,7 @@ from portal.postings.publish import lock_feed
 from portal.postings.slices import PLACE, SEQUENCE, no_rows, read_slices, slices_of
 from portal.reports import CATALOG
 from portal.reports.declaration import Report
+from portal.storage.files import clear_folder
 from settlements.clock import Period, day_start, operating_day
 
 MOST_ROWS_A_PACK = 4_000_000

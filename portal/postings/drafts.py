@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from portal.config.storage import store_table
 from portal.participants import register
 from portal.participants.models import Participant
 from portal.postings.models import Posting, Provenance
 from portal.reports.declaration import ByResource, Report
 from portal.runs.models import Run
+from portal.storage.files import store_table
 from settlements.clock import operating_day, operating_day_of
 from settlements.errors import some_of
 from settlements.formats.canonical import CSV_VERSION, canonical_lines, join_lines

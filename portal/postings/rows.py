@@ -10,12 +10,12 @@ from django.conf import settings
 
 from portal.audit.models import Action
 from portal.audit.trail import note_records
-from portal.config.storage import scan_table
 from portal.postings.models import Posting
 from portal.postings.query import RowQuery
 from portal.postings.slices import PLACE, ROW, SEQUENCE, START, Slice, no_rows, read_slices
 from portal.postings.snapshot import Snapshot
 from portal.reports.declaration import Report
+from portal.storage.files import scan_table
 from settlements.errors import InputError
 from settlements.formats.canonical import canonical_csv
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import polars as pl
 from django.db.models import Q
 
-from portal.config.storage import scan_tables
 from portal.postings.models import PostingQuerySet
 from portal.reports.declaration import Report
+from portal.storage.files import scan_tables
 from settlements.clock import INSTANT
 
 START, SEQUENCE, ROW = PLACE = ("_start", "_sequence", "_row")

@@ -5,10 +5,10 @@ from typing import Any
 from django.db import models
 from django.utils import timezone
 
-from portal.config.storage import fetch
 from portal.intake.models import Input
 from portal.intake.rulebooks import rulebook_of
 from portal.participants.owned import Owned, OwnedQuerySet
+from portal.storage.files import fetch
 from settlements.clock import Period, operating_day
 from settlements.rulebook import Rules
 

@@ -13,17 +13,15 @@ A backup is written under a name that starts with a dot, and renamed once all of
 import gzip
 import hashlib
 import json
-import os
-import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
-from portal.config.storage import sync_folder
 from portal.safekeeping.database import Row, Step, Table
+from portal.storage.folder import sync_folder, whole_file
 from settlements.errors import InputError
 
 FORMAT = 1
@@ -129,17 +127,6 @@ def private_folder(path: Path) -> None:
         sync_folder(path.parent)
 
 
-@contextmanager
-def private_file(path: Path, drafts: Path | None = None) -> Iterator[IO[bytes]]:
-    """It gets its name only once it is whole and on disk."""
+def private_file(path: Path, drafts: Path | None = None) -> AbstractContextManager[IO[bytes]]:
     private_folder(path.parent)
-    descriptor, draft = tempfile.mkstemp(dir=drafts or path.parent, prefix=".")
-    try:
-        with os.fdopen(descriptor, "wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        Path(draft).replace(path)
-        sync_folder(path.parent)
-    finally:
-        Path(draft).unlink(missing_ok=True)
+    return whole_file(path, drafts)

@@ -17,7 +17,6 @@ from django.utils import timezone
 from django.utils.crypto import salted_hmac
 
 from portal.config.home import SECRET_KEY_FILE
-from portal.config.storage import sync_folder
 from portal.example.logins import logins_file
 from portal.safekeeping import archive, database
 from portal.safekeeping.database import Row
@@ -25,6 +24,7 @@ from portal.safekeeping.inventory import Inventory, Named, in_reading_order
 from portal.safekeeping.locks import reading_files
 from portal.safekeeping.names import digest_in, is_pack, may_name_others
 from portal.safekeeping.reading import FILES_AT_ONCE, digest_of, side_by_side
+from portal.storage.folder import sync_folder
 from settlements.errors import InputError
 
 _LOCK, _DRAFT = ".lock", ".unfinished"

@@ -5,7 +5,7 @@ from typing import Any
 from django.db import models
 from django.dispatch import receiver
 
-from portal.config.storage import storing
+from portal.storage.files import storing
 
 
 class Removal(models.Model):

@@ -12,7 +12,6 @@ import polars as pl
 from django.core.files.storage import default_storage
 from django.utils import timezone
 
-from portal.config.storage import walk
 from portal.postings.compaction import holds_its_postings
 from portal.postings.models import Compaction
 from portal.safekeeping import database
@@ -22,6 +21,7 @@ from portal.safekeeping.inventory import Inventory, Named, Slice, dashed, in_rea
 from portal.safekeeping.locks import reading_files
 from portal.safekeeping.names import digest_in, is_pack, may_name_others
 from portal.safekeeping.reading import FILES_AT_ONCE, digest_of, side_by_side
+from portal.storage.files import walk
 from settlements.errors import some_of
 from settlements.formats.canonical import canonical_lines, join_lines
 

@@ -10,20 +10,25 @@ import pytest
 from botocore.config import Config
 from django.core.exceptions import ImproperlyConfigured
 from django.core.files.base import ContentFile, File
-from django.core.files.storage import default_storage
+from django.core.files.storage import default_storage, storages
 
-from portal.config import bucket, services
-from portal.config.storage import open_storage, walk
+from portal.config import services
 from portal.intake import pending
 from portal.models import Participant
 from portal.postings import compaction
 from portal.postings.models import Compaction
 from portal.reports import CATALOG
+from portal.storage import bucket
+from portal.storage.files import walk
 from tests.portal.history import FIRST_DAY, post_every_time
 from tests.portal.market import rows, signed_in, submit, with_token
 from tests.portal.uploads import ADMIN_UPLOAD, attached, checked
 from tests.s3 import s3_server
 from tests.samples import source, steady_fleet
+
+
+def open_storage(place):
+    return storages.create_storage(services.storage_at(place))
 
 
 @pytest.fixture(scope="module")

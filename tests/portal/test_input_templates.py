@@ -8,7 +8,6 @@ from django.test import Client
 from django.urls import reverse
 from django.utils import timezone
 
-from portal.config.storage import clear_folder
 from portal.intake.expiry import ExpiredInput
 from portal.intake.kinds import KINDS
 from portal.intake.submission import Submission
@@ -16,6 +15,7 @@ from portal.intake.templates import TEMPLATES
 from portal.jobs import requests
 from portal.jobs.preview import preview
 from portal.models import CreditLimit, Input, Participant, Posting, Representation, Run
+from portal.storage.files import clear_folder
 from settlements.clock import DAY
 from settlements.formats.sources import Source
 from tests.portal import auctions, settlement

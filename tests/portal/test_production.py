@@ -21,8 +21,8 @@ from django.urls import path
 
 from portal.config import production
 from portal.config import sign_in as sign_in_settings
-from portal.config.handler import LARGE_UPLOAD_BYTES, Handler
 from portal.example.models import ExampleMarket
+from portal.http.handler import LARGE_UPLOAD_BYTES, Handler
 from portal.participants.models import Role, User
 from portal.processes import supervisor
 from tests.conftest import ROOT
@@ -141,7 +141,6 @@ def test_the_link_creates_one_staff_login_who_must_then_set_up_mfa(db, client, s
     assert not User.objects.exists()
     browser = Client()
     assert browser.post(url, form).url == browser.get("/admin/").url == "/accounts/mfa/on/"
-    browser.post("/accounts/confirm/", {"password": PASSWORD})
     turn_on_mfa(browser)
     assert browser.get("/admin/").status_code == 200
     assert "staff login already" in refusal("setup")

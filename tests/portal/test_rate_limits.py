@@ -5,8 +5,9 @@ import pytest
 from django.core.exceptions import ImproperlyConfigured
 from django.test import RequestFactory
 
-from portal.config import rate_limits
 from portal.config.environment import whole_number
+from portal.http import rate_limits
+from portal.http.addresses import address_of
 from tests.portal.market import with_token
 
 URL = "/api/v1/reports/"
@@ -75,7 +76,7 @@ def test_ercots_routes_are_refused_in_ercots_words_and_pages_never(client):
 )
 def test_only_what_our_own_proxies_wrote_is_believed(settings, proxies, forwarded, address):
     settings.MIS_PROXY_COUNT = proxies
-    assert rate_limits.address_of(RequestFactory().get(URL, HTTP_X_FORWARDED_FOR=forwarded)) == address
+    assert address_of(RequestFactory().get(URL, HTTP_X_FORWARDED_FOR=forwarded)) == address
 
 
 def test_requests_pass_while_they_cannot_be_counted(client, caplog):

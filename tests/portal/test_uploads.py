@@ -11,10 +11,10 @@ from django.core.management import call_command
 from django.test import Client
 
 from portal.audit.models import AuditEntry
-from portal.config.storage import clear_folder, store
 from portal.intake import pending
 from portal.intake.networks import market_of
 from portal.models import Input, Participant, Representation, Run, User
+from portal.storage.files import clear_folder, store
 from settlements.dispatch.market import read_market
 from settlements.errors import InputError
 from settlements.formats.sources import Source

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from portal.auctions.models import CrrAuction, State
-from portal.config.storage import store_table
 from portal.intake import auctions, portfolios
 from portal.intake.auction_results import Finished
 from portal.intake.models import Input
 from portal.jobs.job import Job, Outcome
 from portal.participants.access import Topic
 from portal.runs.models import Run
+from portal.storage.files import store_table
 from settlements.crr.conduct import conduct
 from settlements.crr.credit import LIMIT_SCHEMA
 from settlements.crr.summary import summary

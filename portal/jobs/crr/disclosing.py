@@ -3,7 +3,6 @@
 import polars as pl
 
 from portal.auctions.models import CrrAuction, State
-from portal.config.storage import store
 from portal.intake.auction_results import cleared, deliveries, imported
 from portal.intake.auctions import PCRRS
 from portal.intake.models import Input
@@ -11,6 +10,7 @@ from portal.jobs.job import Job, Outcome
 from portal.participants.access import Topic
 from portal.postings.models import Provenance
 from portal.runs.models import Run
+from portal.storage.files import store
 from settlements.clock import Period
 from settlements.crr.result_zip import result_zip
 from settlements.results import Table

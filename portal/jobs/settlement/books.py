@@ -7,7 +7,6 @@ from typing import Any
 
 import polars as pl
 
-from portal.config.storage import scan_table, store_table
 from portal.intake import fleets
 from portal.intake.conditions import conditions_of, inputs_for
 from portal.intake.models import Input
@@ -18,6 +17,7 @@ from portal.postings.models import Posting
 from portal.postings.rows import rows_of
 from portal.reports import CATALOG
 from portal.runs.models import Run
+from portal.storage.files import scan_table, store_table
 from settlements.charges import layouts
 from settlements.charges.averages import averages_of
 from settlements.charges.deviation_rules import deviation_charge

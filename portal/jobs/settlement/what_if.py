@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import polars as pl
 
-from portal.config.storage import scan_table, store_table
 from portal.intake.models import Input
 from portal.jobs.job import Job, Outcome
 from portal.jobs.settlement.books import Books
@@ -13,6 +12,7 @@ from portal.jobs.settlement.statements import as_posted
 from portal.participants.access import Topic
 from portal.postings.statements import Statement, statements_for
 from portal.runs.models import UNFINISHED, Run, Status
+from portal.storage.files import scan_table, store_table
 from settlements.charges.differences import differences
 from settlements.errors import InputError
 from settlements.rulebook import Rules

@@ -7,7 +7,7 @@ from django.test import Client
 from django.urls import reverse
 
 from portal.audit.models import AuditEntry
-from portal.config.rate_limits import counters
+from portal.http.rate_limits import counters
 from portal.models import Input, Posting
 from tests.portal.access.reading import Page, text_of
 from tests.portal.access.routes import CLOSED, GUARDED, OPEN, add_papers, every_route, sample_urls

@@ -12,12 +12,12 @@ from django.core.files.storage import default_storage
 from django.db import connection
 from django.utils import timezone
 
-from portal.config.storage import fetch, store, walk
 from portal.jobs.execute import sweep
 from portal.jobs.real_time.schedule import request_sced
 from portal.models import Compaction, Document, FeedHead, Input, Participant, Posting, Run
 from portal.runs.leases import claim
 from portal.safekeeping import archive, backup, restore
+from portal.storage.files import fetch, store, walk
 from settlements.clock import DAY, SCED_INTERVAL
 from tests.portal import accounts, history
 from tests.portal.ercot import reading

@@ -3,8 +3,8 @@
 from django.core.files.base import ContentFile
 from django.core.files.storage import FileSystemStorage, default_storage
 
-from portal.config.storage import store
 from portal.models import Input, Posting
+from portal.storage.files import store
 from tests.portal.market import submit
 from tests.portal.safekeeping.helpers import command, flip_a_bit, lose_everything
 from tests.samples import auction_files

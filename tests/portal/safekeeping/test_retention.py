@@ -10,7 +10,6 @@ from django.utils import timezone
 
 from portal.audit.models import Action, AuditEntry
 from portal.audit.trail import record
-from portal.config.storage import store
 from portal.intake.expiry import ExpiredInput
 from portal.jobs import tasks
 from portal.jobs.execute import execute
@@ -21,6 +20,7 @@ from portal.safekeeping import retention
 from portal.safekeeping.locks import reading_files
 from portal.safekeeping.models import Removal
 from portal.safekeeping.tasks import apply_retention
+from portal.storage.files import store
 from settlements.clock import DAY, HOUR, day_start, operating_day
 from tests.portal import history, settlement
 from tests.portal.ercot import reading

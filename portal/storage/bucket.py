@@ -15,7 +15,7 @@ from django.core.files.base import File
 from storages.backends.s3 import S3Storage
 from urllib3.exceptions import HTTPError
 
-from portal.config.storage import READS_AT_ONCE, StoredFile
+from portal.storage.files import READS_AT_ONCE, StoredFile
 
 LEAST_READ = 256 * 1024
 """A request costs about as much as moving this many bytes."""

@@ -18,7 +18,7 @@ from django.core.handlers.asgi import ASGIHandler
 from django.http import HttpRequest, HttpResponseBase, StreamingHttpResponse
 from django.urls import reverse
 
-from portal.config.rate_limits import address_of
+from portal.http.addresses import address_of
 from portal.http.responses import release_connection
 
 LARGE_UPLOAD_BYTES, LARGE_UPLOADS_AT_ONCE = 16 << 20, 2

@@ -3,7 +3,7 @@ from collections.abc import Callable
 from csp.utils import build_policy
 from django.http import HttpRequest, HttpResponse, JsonResponse
 
-from portal.config import rate_limits
+from portal.http import rate_limits
 
 View = Callable[[HttpRequest], HttpResponse]
 _NEVER_CACHED = "private, no-store"
