@@ -9,6 +9,7 @@ from django.utils import timezone
 from portal.intake import fleets, statement_requests
 from portal.intake.models import Input
 from portal.intake.rulebooks import rulebook_of
+from portal.jobs.attention import undecided
 from portal.jobs.real_time.disclosure import DISCLOSE
 from portal.jobs.real_time.sced import SCED
 from portal.jobs.settlement.statements import SETTLE
@@ -49,18 +50,12 @@ def blocked_statement(simulated: bool) -> date | None:
 
 
 def open_dispute(simulated: bool) -> date | None:
-    return _first(_undecided(statement_requests.DISPUTE, statement_requests.DECISION, simulated))
+    return _first(undecided(Input.objects.filter(simulated=simulated), statement_requests.DISPUTE))
 
 
 def open_recalculation(simulated: bool) -> date | None:
-    requests = _undecided(fleets.REQUEST, fleets.DECISION, simulated)
+    requests = undecided(Input.objects.filter(simulated=simulated), fleets.REQUEST)
     return _first(each for each in requests if fleets.Case(each, []).is_recalculation)
-
-
-def _undecided(kind: str, decision: str, simulated: bool) -> list[Input]:
-    inputs = Input.objects.filter(simulated=simulated)
-    decided = set(inputs.filter(kind=decision).values_list("subject", flat=True))
-    return [each for each in inputs.filter(kind=kind) if str(each.uid) not in decided]
 
 
 def _succeeded(kind: str, simulated: bool) -> RunQuerySet:

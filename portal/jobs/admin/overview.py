@@ -4,9 +4,6 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from django.contrib.admin.models import LogEntry
-from django.db.models import CharField, Exists, OuterRef
-from django.db.models.functions import Cast
 from django.http import QueryDict
 from django.urls import reverse
 from django.utils import timezone
@@ -14,17 +11,16 @@ from django.utils import timezone
 from portal.auctions.models import CrrAuction, State
 from portal.intake import fleets, registrations, statement_requests
 from portal.intake.models import Input
+from portal.jobs.attention import needing_attention, undecided
 from portal.monitoring.heartbeats import alive
 from portal.participants.access import Reader
 from portal.participants.models import Participant, Representation, User
 from portal.postings.gaps import shared_gaps
 from portal.postings.status import portal_status
-from portal.runs.models import BROKEN, UNFINISHED, Run, RunQuerySet
+from portal.runs.models import UNFINISHED, Run
 
 MOST_LISTED = 8
-DISMISSED = "Dismissed: it needs no more attention."
 _MARKET_DATA = ("network", "ercot-history", "crr-results", "gredp", "settlement")
-_DECIDED_BY = {statement_requests.DISPUTE: statement_requests.DECISION, fleets.REQUEST: fleets.DECISION}
 
 
 @dataclass(frozen=True)
@@ -51,39 +47,16 @@ def overview(user: Reader) -> dict[str, Any]:
     }
 
 
-def still_broken(runs: RunQuerySet) -> RunQuerySet:
-    """Those whose subject has had no Run since."""
-    later = Run.objects.filter(
-        kind=OuterRef("kind"),
-        simulated=OuterRef("simulated"),
-        subject=OuterRef("subject"),
-        id__gt=OuterRef("id"),
-    )
-    return runs.filter(~Exists(later), status__in=BROKEN)
-
-
-def needing_attention(runs: RunQuerySet) -> RunQuerySet:
-    dismissal = LogEntry.objects.filter(
-        content_type__model="run", object_id=Cast(OuterRef("id"), CharField()), change_message=DISMISSED
-    )
-    return still_broken(runs).filter(~Exists(dismissal))
-
-
 def _requests(user: Reader) -> list[Waiting]:
     """Oldest first."""
-    inputs = Input.objects.visible_to(user)
-    decided = set(inputs.filter(kind__in=_DECIDED_BY.values()).values_list("subject", flat=True))
-    asked = inputs.filter(kind__in=_DECIDED_BY).order_by("id")
     pages = {
         statement_requests.DISPUTE: ("Dispute of a statement", reverse("disputes")),
         fleets.REQUEST: ("GREDP request", reverse("gredp-requests")),
     }
     return [
-        Waiting(f"{pages[kind][0]}, from {owner}", since, "Decide", f"{pages[kind][1]}#{uid}", simulated)
-        for uid, kind, owner, since, simulated in asked.values_list(
-            "uid", "kind", "owner__code", "received_at", "simulated"
-        )
-        if str(uid) not in decided
+        Waiting(f"{name}, from {each.owner}", each.received_at, "Decide", f"{url}#{each.uid}", each.simulated)
+        for each in undecided(Input.objects.visible_to(user), *pages)
+        for name, url in [pages[each.kind]]
     ]
 
 

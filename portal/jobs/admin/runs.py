@@ -12,7 +12,7 @@ from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html
 
 from portal.jobs.admin.forms import form_page, reason_field
-from portal.jobs.admin.overview import DISMISSED, needing_attention
+from portal.jobs.attention import DISMISSED, needing_attention
 from portal.jobs.backfill import Backfill, backfill
 from portal.jobs.execute import JOBS
 from portal.jobs.requests import rerun

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Literal
 
 from django.db.models import Count, Min
@@ -12,20 +11,21 @@ from django.utils import timezone
 from portal.auctions.models import CrrAuction, State
 from portal.intake import fleets, statement_requests
 from portal.intake.models import Input
+from portal.jobs.attention import DECIDED_BY, needing_attention, undecided
 from portal.participants.models import User
 from portal.participants.series import SERIES
 from portal.postings.query import postings_of
 from portal.reports import CATALOG
-from portal.runs.models import BROKEN, Run, Status
+from portal.runs.models import Run
 from settlements.clock import DAY, central_label, operating_day
 
 MOST_OF_A_KIND = 8
 RECENT = 7 * DAY
 _CASES = {
-    fleets.REQUEST: (fleets.DECISION, "GREDP request", "gredp-requests"),
-    statement_requests.DISPUTE: (statement_requests.DECISION, "Dispute", "disputes"),
+    fleets.REQUEST: ("GREDP request", "gredp-requests"),
+    statement_requests.DISPUTE: ("Dispute", "disputes"),
 }
-"""Each kind of request, with the kind that decides it, its name and its page."""
+"""Each kind of request, with its name and its page."""
 
 
 @dataclass(frozen=True)
@@ -63,28 +63,24 @@ def blocked_statements(user: User) -> list[Action]:
     return some_of(actions, reverse("report", args=["statement-gaps"]))
 
 
-def undecided(user: User, kind: str) -> list[Action]:
+def to_decide(user: User, kind: str) -> list[Action]:
     """Oldest first."""
-    decision, name, page = _CASES[kind]
-    visible = Input.objects.visible_to(user)
-    decided = set(visible.filter(kind=decision).values_list("subject", flat=True))
-    filed = visible.filter(kind=kind).order_by("id")
+    name, page = _CASES[kind]
     actions = [
-        Action("warn", name, _awaiting(owner, start, received), reverse(page), simulated)
-        for uid, owner, start, received, simulated in filed.values_list(
-            "uid", "owner__code", "period_start", "received_at", "simulated"
-        )
-        if str(uid) not in decided
+        Action("warn", name, _awaiting(each), reverse(page), each.simulated)
+        for each in undecided(Input.objects.visible_to(user), kind)
     ]
     return some_of(actions, reverse(page))
 
 
-def _awaiting(owner: str, start: datetime, received: datetime) -> str:
-    return f"From {owner}, about {operating_day(start)}. It has waited since {central_label(received)}."
+def _awaiting(filed: Input) -> str:
+    day, since = operating_day(filed.period_start), central_label(filed.received_at)
+    return f"From {filed.owner}, about {day}. It has waited since {since}."
 
 
 def decided_lately(user: User) -> Iterator[Action]:
-    for decision, name, page in _CASES.values():
+    for kind, (name, page) in _CASES.items():
+        decision = DECIDED_BY[kind]
         recent = Input.objects.visible_to(user).filter(kind=decision, received_at__gt=timezone.now() - RECENT)
         actions = [
             Action(
@@ -116,13 +112,8 @@ def corrected_prices(user: User) -> list[Action]:
 
 
 def failed_runs(user: User) -> list[Action]:
-    """Of the last day, unless a later Run of the same subject has succeeded."""
-    since = timezone.now() - DAY
-    recent = Run.objects.visible_to(user).filter(finished_at__gt=since).order_by("id")
-    broken = recent.filter(status__in=BROKEN)
-    tried = recent.filter(status__in=[Status.SUCCEEDED, *BROKEN], subject__in=broken.values("subject"))
-    last = {run[:3]: run[3] for run in tried.values_list("kind", "simulated", "subject", "status")}
-    if count := sum(status in BROKEN for status in last.values()):
+    recent = Run.objects.visible_to(user).filter(finished_at__gt=timezone.now() - DAY)
+    if count := needing_attention(recent).count():
         return [
             Action("bad", "Runs", f"{counted(count, 'Run')} failed in the last day.", reverse("admin:index"))
         ]

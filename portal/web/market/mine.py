@@ -68,12 +68,12 @@ def _as_overseer(user: User) -> Panels:
         compliance.security(user),
     )
     to_do = [*actions.failed_runs(user), *actions.auctions_to_move_on()] if user.is_staff else []
-    to_do += actions.undecided(user, REQUEST)
+    to_do += actions.to_decide(user, REQUEST)
     if not user.is_staff:
         to_do += [*compliance.failures(findings), *compliance.irregularities(security)]
     if user.role != Role.RELIABILITY_MONITOR:
         to_do += [
-            *actions.undecided(user, DISPUTE),
+            *actions.to_decide(user, DISPUTE),
             *actions.blocked_statements(user),
             *actions.corrected_prices(user),
         ]
