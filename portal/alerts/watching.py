@@ -31,7 +31,7 @@ _PROGRESS = ("seen_until", "seen_sequence", "is_raised", "calm_since")
 
 def start(alert: Alert) -> Alert:
     """It tells of the current interval and what follows, and nothing older."""
-    alert.seen_until, alert.seen_sequence = interval_start(timezone.now()), _newest_sequence()
+    alert.seen_until, alert.seen_sequence = interval_start(timezone.now()), FeedHead.newest_sequence()
     alert.save()
     return alert
 
@@ -60,10 +60,6 @@ def watch() -> None:
                 unchanged = Alert.objects.filter(pk=alert.pk, revision=alert.revision)
                 if unchanged.update(revision=F("revision") + 1, **progress):
                     Event.objects.bulk_create(events)
-
-
-def _newest_sequence() -> int:
-    return FeedHead.objects.values_list("sequence", flat=True).first() or 0
 
 
 def _is_example() -> bool:

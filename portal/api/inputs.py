@@ -76,7 +76,7 @@ def _submission(request: Request) -> Submission:
     if not form.is_valid():
         raise InputError(*(f"{name}: {_first(problems)}" for name, problems in form.errors.items()))
     files = [Source(upload.name, upload.read()) for upload in form.validated_data.pop("files")]
-    simulated = bool(user.participant and user.participant.simulated)
+    simulated = user.is_simulated
     return Submission(files=files, user=user, simulated=simulated, **form.validated_data)
 
 

@@ -86,7 +86,7 @@ class Watcher:
         interests = {poll.interest.key: poll.interest for poll in polls}
         try:
             # The head is read first, so whatever commits during this look moves it for the next.
-            head = FeedHead.objects.values_list("sequence", flat=True).first()
+            head = FeedHead.newest_sequence()
             unsure = interests.keys() - (self.quiet if head == self.head else set())
             new = {key: sequences for key in unsure if (sequences := interests[key].sequences())}
             postings = described(set().union(*new.values())) if new else {}

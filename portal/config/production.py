@@ -3,12 +3,9 @@
 import ipaddress
 from urllib.parse import urlsplit
 
-import environ
 from django.core.exceptions import ImproperlyConfigured
 
-from portal.config.environment import whole_number
-
-_env = environ.Env()
+from portal.config.environment import env
 
 
 def is_loopback(host: str) -> bool:
@@ -30,13 +27,13 @@ def _origin(url: str) -> tuple[str, str, str]:
     raise ImproperlyConfigured("MIS_PUBLIC_URL must be a scheme and a host, as in https://mis.example.org.")
 
 
-MIS_PUBLIC_URL: str = _env.str("MIS_PUBLIC_URL", "").rstrip("/")
+MIS_PUBLIC_URL: str = env.str("MIS_PUBLIC_URL", "").rstrip("/")
 _scheme, _host, _host_and_port = _origin(MIS_PUBLIC_URL or "http://localhost")
 MIS_PRODUCTION = _scheme == "https" or not is_loopback(_host)
 
-ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *_env.list("MIS_ALLOWED_HOSTS", default=[])]
-MIS_PROXY_COUNT = whole_number("MIS_PROXY_COUNT", _env.str("MIS_PROXY_COUNT", ""), int(MIS_PRODUCTION))
-MIS_METRICS_TOKEN: str = _env.str("MIS_METRICS_TOKEN", "")
+ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *env.list("MIS_ALLOWED_HOSTS", default=[])]
+MIS_PROXY_COUNT = env.whole_number("MIS_PROXY_COUNT", int(MIS_PRODUCTION))
+MIS_METRICS_TOKEN: str = env.str("MIS_METRICS_TOKEN", "")
 
 if MIS_PRODUCTION:
     ALLOWED_HOSTS.append(f"[{_host}]" if ":" in _host else _host)

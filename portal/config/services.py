@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-import environ
 from django.core.exceptions import ImproperlyConfigured
 
-_env = environ.Env()
+from portal.config.environment import env
+
 # Without these, a host that vanishes is waited for until the kernel gives up, hours later.
 _POSTGRESQL_PATIENCE = {
     "connect_timeout": 10,
@@ -26,8 +26,8 @@ _REDIS_PATIENCE = {
 
 def database(home: Path) -> dict[str, Any]:
     chosen: dict[str, Any] = {"ENGINE": "django.db.backends.sqlite3", "NAME": home / "portal.sqlite3"}
-    if _env.str("DATABASE_URL", ""):
-        chosen = _env.db_url("DATABASE_URL")
+    if env.str("DATABASE_URL", ""):
+        chosen = env.db_url("DATABASE_URL")
     if "sqlite" in chosen.get("ENGINE", ""):
         # Without both WAL and IMMEDIATE, writes from several processes fail instead of waiting.
         chosen["OPTIONS"] = {
@@ -50,7 +50,7 @@ def broker_options(redis_url: str, secret_key: str, home: Path) -> dict[str, Any
 
 
 def files(home: Path) -> dict[str, Any]:
-    return storage_at(_env.str("MIS_FILES_URL", "") or str(home / "files"))
+    return storage_at(env.str("MIS_FILES_URL", "") or str(home / "files"))
 
 
 def storage_at(place: str) -> dict[str, Any]:
@@ -68,7 +68,7 @@ def storage_at(place: str) -> dict[str, Any]:
         "OPTIONS": {
             "bucket_name": url.netloc,
             "location": unquote(url.path).strip("/"),
-            "endpoint_url": _env.str("MIS_S3_ENDPOINT", "") or None,
-            "region_name": _env.str("MIS_S3_REGION", "") or None,
+            "endpoint_url": env.str("MIS_S3_ENDPOINT", "") or None,
+            "region_name": env.str("MIS_S3_REGION", "") or None,
         },
     }

@@ -5,27 +5,27 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import django_stubs_ext
-import environ
 from django.core.exceptions import ImproperlyConfigured
 
 from portal.config import logs, services
 from portal.config.content_policy import *  # noqa: F403
-from portal.config.environment import whole_number
+from portal.config.environment import env
 from portal.config.home import SECRET_KEY_FILE, home
 from portal.config.limits import *  # noqa: F403
 from portal.config.production import *  # noqa: F403
 from portal.config.production import MIS_PRODUCTION
-from portal.config.retention import *  # noqa: F403
 from portal.config.run_limits import *  # noqa: F403
 from portal.config.sign_in import *  # noqa: F403
 from settlements.rulebook import RULEBOOKS
 
 django_stubs_ext.monkeypatch()  # Lets Django's classes take type arguments.
-env = environ.Env()
 MIS_HOME = home()
 MIS_RULEBOOK: str = env.str("MIS_RULEBOOK", "") or "current"
 if MIS_RULEBOOK not in RULEBOOKS:
     raise ImproperlyConfigured(f"MIS_RULEBOOK must be {' or '.join(RULEBOOKS)}, not {MIS_RULEBOOK!r}.")
+
+MIS_RETENTION: str = env.str("MIS_RETENTION", "")
+"""As `projected-lmps=30,audit=2555`. It is checked against the catalog of reports, when a process starts."""
 
 _key_file = MIS_HOME / SECRET_KEY_FILE
 SECRET_KEY: str = env.str("MIS_SECRET_KEY", "") or (_key_file.read_text() if _key_file.exists() else "")
@@ -77,7 +77,6 @@ FORMAT_MODULE_PATH = "portal.config.formats"
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 DATABASES = {"default": services.database(MIS_HOME)}
-MIS_WEB_CONNECTIONS = whole_number("MIS_WEB_CONNECTIONS", env.str("MIS_WEB_CONNECTIONS", ""), 12)
 
 STORAGES = {
     "default": services.files(MIS_HOME),
@@ -140,9 +139,6 @@ REST_FRAMEWORK = {
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
     "EXCEPTION_HANDLER": "portal.api.base.handle_exception",
 }
-MIS_RATE_PER_TOKEN = whole_number("MIS_RATE_PER_TOKEN", env.str("MIS_RATE_PER_TOKEN", ""), 12_000)
-MIS_RATE_PER_ADDRESS = whole_number("MIS_RATE_PER_ADDRESS", env.str("MIS_RATE_PER_ADDRESS", ""), 24_000)
-MIS_MOST_WAITING = whole_number("MIS_MOST_WAITING", env.str("MIS_MOST_WAITING", ""), 800)
 REST_KNOX = {"AUTH_HEADER_PREFIX": "Bearer", "TOKEN_TTL": None}
 SPECTACULAR_SETTINGS = {
     "TITLE": "Nodal MIS",

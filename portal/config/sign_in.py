@@ -2,21 +2,19 @@
 
 from urllib.parse import urlsplit
 
-import environ
 from django.core.exceptions import ImproperlyConfigured
 
+from portal.config.environment import env
 from portal.config.production import MIS_PRODUCTION
 
-_env = environ.Env()
-
 # Any other word turns it on, so that a slip does not leave staff unprotected.
-_staff_mfa = _env.str("MIS_REQUIRE_STAFF_MFA", "") or str(MIS_PRODUCTION)
+_staff_mfa = env.str("MIS_REQUIRE_STAFF_MFA", "") or str(MIS_PRODUCTION)
 MIS_REQUIRE_STAFF_MFA = _staff_mfa.lower() not in ("0", "false", "no", "off")
 
-MIS_OIDC_ISSUER: str = _env.str("MIS_OIDC_ISSUER", "")
-MIS_OIDC_CLIENT_ID: str = _env.str("MIS_OIDC_CLIENT_ID", "")
-MIS_OIDC_CLIENT_SECRET: str = _env.str("MIS_OIDC_CLIENT_SECRET", "")
-MIS_OIDC_NAME: str = _env.str("MIS_OIDC_NAME", "") or "Single sign-on"
+MIS_OIDC_ISSUER: str = env.str("MIS_OIDC_ISSUER", "")
+MIS_OIDC_CLIENT_ID: str = env.str("MIS_OIDC_CLIENT_ID", "")
+MIS_OIDC_CLIENT_SECRET: str = env.str("MIS_OIDC_CLIENT_SECRET", "")
+MIS_OIDC_NAME: str = env.str("MIS_OIDC_NAME", "") or "Single sign-on"
 if any(_oidc := (MIS_OIDC_ISSUER, MIS_OIDC_CLIENT_ID, MIS_OIDC_CLIENT_SECRET)):
     if not all(_oidc):
         raise ImproperlyConfigured(

@@ -84,6 +84,10 @@ class User(AbstractUser):
         self.is_staff = self.is_superuser = self.role == Role.STAFF
         super().save(*args, **kwargs)
 
+    @property
+    def is_simulated(self) -> bool:
+        return bool(self.participant and self.participant.simulated)
+
 
 class Resource(models.Model):
     name = models.CharField(max_length=200, help_text="As the network case and telemetry spell it.")

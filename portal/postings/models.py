@@ -172,6 +172,10 @@ class FeedHead(models.Model):
     def __str__(self) -> str:
         return f"Feed at {self.sequence}"
 
+    @classmethod
+    def newest_sequence(cls) -> int:
+        return cls.objects.values_list("sequence", flat=True).first() or 0
+
 
 class LongestPeriod(models.Model):
     """No posting of the report covers more, so a search by time need look no further back."""

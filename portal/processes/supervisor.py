@@ -1,6 +1,5 @@
 """The portal's processes on one machine: the web server, a worker for each queue, and the schedule."""
 
-import fcntl
 import http.client
 import logging
 import os
@@ -13,15 +12,14 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from types import FrameType
 
-from django.conf import settings
 from django.core.management import CommandError, call_command
 from django.db import connection
 
 from portal.config.celery import QUEUES
 from portal.monitoring import heartbeats
+from portal.processes.home_lock import alone_in_the_home
 from portal.processes.listening import Listener
 from portal.runs.queueing import sweep
-from settlements.errors import InputError
 
 MOST_SHORT_LIVES = 5
 _SHORT_LIFE_SECONDS = 30
@@ -131,12 +129,7 @@ def supervised(listener: Listener) -> Iterator[Supervisor]:
 
     for each in signals:
         signal.signal(each, interrupt)
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
-        lock = stack.enter_context((settings.MIS_HOME / "supervisor.lock").open("w"))
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"A portal is already running on the home {settings.MIS_HOME}.") from None
+    with suppress(KeyboardInterrupt), alone_in_the_home(), ExitStack() as stack:
         supervisor = Supervisor(listener.tried())
         stack.callback(supervisor.stop)
         call_command("migrate", verbosity=0)

@@ -54,6 +54,12 @@ def key_fingerprint() -> str:
     return salted_hmac("nodal-mis backup", "", algorithm="sha256").hexdigest()[:16]
 
 
+def uses_own_key() -> bool:
+    """The one in its home, and none from the environment."""
+    key = settings.MIS_HOME / SECRET_KEY_FILE
+    return bool(key.exists() and key.read_text() == settings.SECRET_KEY)
+
+
 def back_up(destination: Path, skips_damaged: bool = False) -> tuple[Path, Tally]:
     if not any(app == "portal" for app, _ in database.applied_steps()):
         raise InputError(f"There is nothing to back up: the database of {settings.MIS_HOME} is not set up.")
@@ -153,8 +159,8 @@ def _copy(file: Named, pool: Path, draft: Path) -> _Copy | str:
 
 def _copy_home(folder: Path) -> None:
     """A key from the environment is the operator's to keep."""
-    key = settings.MIS_HOME / SECRET_KEY_FILE
-    uses_own_key = key.exists() and key.read_text() == settings.SECRET_KEY
-    for path in [key] * uses_own_key + [logins_file()] * logins_file().exists():
+    for path in [settings.MIS_HOME / SECRET_KEY_FILE] * uses_own_key() + [
+        logins_file()
+    ] * logins_file().exists():
         with archive.private_file(folder / path.name) as file:
             file.write(path.read_bytes())

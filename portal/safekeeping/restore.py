@@ -1,6 +1,5 @@
 """Fills an empty installation from a backup: all of it, or nothing."""
 
-import fcntl
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,12 +23,13 @@ from portal.monitoring.heartbeats import alive
 from portal.monitoring.models import Heartbeat
 from portal.participants.models import Participant, Resource, User
 from portal.postings.models import Compaction, FeedHead, Restoration
+from portal.processes.home_lock import alone_in_the_home
 from portal.processes.schema import migrating_alone
 from portal.runs.models import Run, Status
 from portal.runs.queueing import RESEND_AFTER
 from portal.safekeeping import archive, database, schema
 from portal.safekeeping.archive import Backup
-from portal.safekeeping.backup import key_fingerprint
+from portal.safekeeping.backup import key_fingerprint, uses_own_key
 from portal.safekeeping.database import Row
 from portal.safekeeping.names import is_name, is_pack
 from portal.safekeeping.reading import FILES_AT_ONCE, digest_of, side_by_side
@@ -59,11 +59,7 @@ def restore(backup: Backup) -> list[str]:
 
 @contextmanager
 def _portal_stopped() -> Iterator[None]:
-    with (settings.MIS_HOME / "supervisor.lock").open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"A portal is running on the home {settings.MIS_HOME}. Stop it first.") from None
+    with alone_in_the_home():
         if Heartbeat._meta.db_table in connection.introspection.table_names() and any(alive().values()):
             raise InputError(
                 "A worker or the scheduler has used this database in the last minute. Stop them first."
@@ -141,7 +137,7 @@ def _load(backup: Backup) -> None:
 
 def _resume(backup: Backup) -> None:
     now = timezone.now()
-    sequence = FeedHead.objects.values_list("sequence", flat=True).first() or 0
+    sequence = FeedHead.newest_sequence()
     restoration = Restoration.objects.create(backed_up_at=backup.taken_at, restored_at=now, sequence=sequence)
     spend_ids(_IDS_SKIPPED + max(int((now - backup.taken_at).total_seconds()), 0))
     for name in (name for name, _, digest in backup.files() if digest is None and is_pack(name)):
@@ -161,13 +157,12 @@ def _resume(backup: Backup) -> None:
 
 def _restore_home(backup: Backup) -> bool:
     """Whether the portal will run with the backup's secret key."""
-    key = settings.MIS_HOME / SECRET_KEY_FILE
-    uses_own_key = key.exists() and key.read_text() == settings.SECRET_KEY
+    used_own_key = uses_own_key()
     parts = [Path(part) for part in backup.manifest["parts"] if part.startswith(f"{archive.HOME}/")]
     for part in parts:
         with archive.private_file(settings.MIS_HOME / part.name) as file:
             file.write((backup.folder / part).read_bytes())
-    if uses_own_key and any(part.name == SECRET_KEY_FILE for part in parts):
+    if used_own_key and any(part.name == SECRET_KEY_FILE for part in parts):
         return True
     return bool(backup.manifest["secret_key_fingerprint"] == key_fingerprint())
 

@@ -62,7 +62,7 @@ def apply() -> Iterator[Step]:
     """Each step is committed and recorded before it is yielded, so the caller may stop at any."""
     days = days_kept()
     for simulated in (False, True):
-        planned_at = FeedHead.objects.values_list("sequence", flat=True).first() or 0
+        planned_at = FeedHead.newest_sequence()
         try:
             for plan in plans(days, simulated):
                 yield from (_expire_inputs if plan.is_of_inputs else _expire_postings)(plan, planned_at)

@@ -5,7 +5,7 @@ import pytest
 from django.core.exceptions import ImproperlyConfigured
 from django.test import RequestFactory
 
-from portal.config.environment import whole_number
+from portal.config.environment import env
 from portal.http import rate_limits
 from portal.http.addresses import address_of
 from tests.portal.market import with_token
@@ -97,6 +97,7 @@ def test_processes_that_share_a_redis_share_their_counts(unavailable):
     one.redis.delete(*keys)
 
 
-def test_a_setting_that_is_no_number_is_named():
+def test_a_setting_that_is_no_number_is_named(monkeypatch):
+    monkeypatch.setenv("MIS_RATE_PER_TOKEN", "30/min")
     with pytest.raises(ImproperlyConfigured, match="MIS_RATE_PER_TOKEN must be a whole number, not '30/min'"):
-        whole_number("MIS_RATE_PER_TOKEN", "30/min", 1)
+        env.whole_number("MIS_RATE_PER_TOKEN", 1)

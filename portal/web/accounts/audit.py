@@ -57,7 +57,7 @@ class TrailFilter(forms.Form):
 def trail_page(request: HttpRequest, admin: User) -> HttpResponse:
     form = TrailFilter(request.GET, label_suffix="")
     context: dict[str, Any] = {"tab": "audit", "form": form, "params": request.GET}
-    context["simulated"] = bool(admin.participant and admin.participant.simulated)
+    context["simulated"] = admin.is_simulated
     if form.is_valid():
         entries = form.narrow(AuditEntry.objects.visible_to(admin)).order_by("-at", "-id")
         pages = Paginator(entries, _ROWS_A_PAGE)

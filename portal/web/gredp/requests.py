@@ -58,8 +58,7 @@ def requests_page(request: HttpRequest) -> HttpResponse:
             "decide": DECISION in kinds_open_to(user),
         },
         "cases": list(map(_shown, cases)),
-        "simulated": any(each.request.simulated for each in cases)
-        or (user.participant and user.participant.simulated),
+        "simulated": any(each.request.simulated for each in cases) or user.is_simulated,
     }
     return render(request, "gredp/requests.html", context, status=400 if error else 200)
 
@@ -93,7 +92,7 @@ def _request(request: HttpRequest, user: User) -> Submission:
         REQUEST,
         [table, *uploaded(request, "files")],
         user,
-        bool(user.participant and user.participant.simulated),
+        user.is_simulated,
     )
 
 
