@@ -37,7 +37,8 @@ def a_month_of_gredp(kept_in: Path | None = None) -> Iterator[Benchmark]:
     with ExitStack() as stack:
         folder = kept_in or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         queued = stack.enter_context(installed(server, folder, "telemetry_data", _DAYS, keep=bool(kept_in)))
-        (one, alone), (two, together) = (_on_a_copy(queued, server, broker, workers) for workers in (1, 2))
+        # Two go first, so that a cold disk cache counts against them.
+        (two, together), (one, alone) = (_on_a_copy(queued, server, broker, workers) for workers in (2, 1))
     assert alone == together, "The number of workers changed a posting."
     workload = f"A month of GREDP for {RESOURCES:,} Resources on two workers, once"
     yield Benchmark(workload, two, "On one worker", one, 1 / _SPEED_UP)
