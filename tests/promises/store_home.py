@@ -64,6 +64,8 @@ with time_machine.travel(NOON.timestamp()):
     submit("settlement", [price], simulated=True, reason="A price was wrong")
     request_due_compactions()
     work()
+    Alert.objects.create(user=User.objects.create(username="watcher"), kind="late", subject="lmps",
+                         seen_until=NOON, seen_sequence=0)
 """
 
 

@@ -111,13 +111,13 @@ def _commands():
 
 def _input_columns():
     from portal.intake import performance as gredp_intake
-    from portal.intake import statement_requests
+    from portal.intake import registrations, statement_requests
 
     layouts = [(name.upper().replace("-", "_"), table.layout) for name, table in TABLES.items()]
     layouts += [(f"ERCOT_{name}", each) for name, each in vars(ercot_layouts).items()]
     layouts += [
         item
-        for module in (prices, gredp_layouts, result_files, gredp_intake)
+        for module in (prices, gredp_layouts, result_files, gredp_intake, registrations)
         for item in vars(module).items()
     ]
     layouts += [(f"SETTLEMENT_{each.title.upper()}", each) for each in charge_files.TABLES]
