@@ -30,9 +30,15 @@ class State(models.TextChoices):
     CANCELLED = "cancelled"
 
 
+_FINISHED = (State.PUBLISHED, State.CANCELLED)
+
+
 class CrrAuctionQuerySet(models.QuerySet["CrrAuction"]):
     def announced(self) -> "CrrAuctionQuerySet":
         return self.exclude(state=State.DRAFT)
+
+    def unfinished(self) -> "CrrAuctionQuerySet":
+        return self.exclude(state__in=_FINISHED)
 
     def selling(self, first: date, last: date) -> "CrrAuctionQuerySet":
         return self.filter(first_month__lte=last, last_month__gte=first)
@@ -114,7 +120,7 @@ class CrrAuction(models.Model):
 
     @property
     def is_finished(self) -> bool:
-        return self.state in (State.PUBLISHED, State.CANCELLED)
+        return self.state in _FINISHED
 
     @property
     def stage(self) -> str:

@@ -8,7 +8,7 @@ from django.contrib.admin.widgets import AdminTextareaWidget, AdminTextInputWidg
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
-from portal.auctions.models import CrrAuction, State
+from portal.auctions.models import CrrAuction
 from portal.intake import notices
 from portal.intake.accept import LONGEST_REASON
 from portal.intake.kinds import KINDS
@@ -108,7 +108,7 @@ class OptionsForm(InputForm):
         for name in set(OPTIONS) - set(KINDS[kind].options):
             self.fields[name].widget = forms.HiddenInput()
         if "auction" in KINDS[kind].options:
-            unfinished = CrrAuction.objects.exclude(state__in=[State.PUBLISHED, State.CANCELLED])
+            unfinished = CrrAuction.objects.unfinished()
             choices = [(each.name, each.name) for each in unfinished]
             self.fields["auction"].widget = forms.Select(choices=[("", "Choose an auction"), *choices])
 

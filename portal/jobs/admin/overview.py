@@ -62,7 +62,7 @@ def _requests(user: Reader) -> list[Waiting]:
 
 def _auction_steps() -> list[Waiting]:
     now, steps = timezone.now(), []
-    for auction in CrrAuction.objects.exclude(state__in=[State.PUBLISHED, State.CANCELLED]).defer("result"):
+    for auction in CrrAuction.objects.unfinished().defer("result"):
         what, action, since = {
             State.DRAFT: ("is a draft, though its bid window has begun", "Open it", auction.bids_open),
             State.OPEN: ("has passed its bid window", "Close it", auction.bids_close),
