@@ -2,17 +2,14 @@
 
 import json
 import os
-import socket
 import subprocess
 import sys
-import uuid
-from contextlib import ExitStack, contextmanager, suppress
-from urllib.parse import urlsplit
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 
-import psycopg
 import requests
 
 from tests.conftest import ROOT
+from tests.services import free_port, new_database
 from tests.system.processes import Installation, eventually
 
 MOST_WAITING, RATE_OF_THE_SECOND = 60, 60
@@ -67,19 +64,10 @@ def _is_up(url):
         return get(f"{url}/static/icon.svg").ok
 
 
-@contextmanager
 def _database():
     """PostgreSQL if the tests have one."""
-    if not (server := os.environ.get("TEST_DATABASE_URL")):
-        yield ""
-        return
-    name = f"nodal_mis_test_{uuid.uuid4().hex}"
-    with psycopg.connect(server, autocommit=True) as postgres:
-        postgres.execute(f"CREATE DATABASE {name}")
-        try:
-            yield urlsplit(server)._replace(path=name).geturl()
-        finally:
-            postgres.execute(f"DROP DATABASE {name} WITH (FORCE)")
+    server = os.environ.get("TEST_DATABASE_URL")
+    return new_database(server) if server else nullcontext("")
 
 
 @contextmanager
@@ -96,8 +84,7 @@ def live_portal(folder):
 
         publisher, servers = start("-c", _PUBLISHER, stdout=subprocess.PIPE), {}
         for rate in (1_000_000, RATE_OF_THE_SECOND):
-            with socket.create_server(("127.0.0.1", 0)) as probe:
-                port = probe.getsockname()[1]
+            port = free_port()
             servers[f"http://127.0.0.1:{port}"] = start(
                 *f"-m portal.processes.child granian --interface asginl --port {port} --no-ws".split(),
                 "portal.config.asgi:application",

@@ -7,13 +7,11 @@ import os
 import re
 import secrets
 import shlex
-import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from urllib.parse import urlsplit
 
-import psycopg
 import pytest
 import redis
 import requests
@@ -25,6 +23,7 @@ from tests.conftest import ROOT
 from tests.portal.accounts import PASSWORD, app_code
 from tests.s3 import s3_bucket, s3_server
 from tests.samples import auction_files, save, three_bus
+from tests.services import free_port, new_database
 from tests.system.processes import Installation, eventually
 
 DEPLOY = ROOT / "deploy"
@@ -58,12 +57,8 @@ def environment(unavailable):
         unavailable("needs PostgreSQL and Redis; set TEST_DATABASE_URL and TEST_REDIS_URL")
     example = dict(re.findall(r"^(\w+)=(.*)", (DEPLOY / "example.env").read_text(), re.M))
     filled = {name: value or secrets.token_hex(32) for name, value in example.items()}
-    name = f"nodal_mis_test_{secrets.token_hex(8)}"
-    with psycopg.connect(server, autocommit=True) as postgres, s3_server() as s3:
-        postgres.execute(f"CREATE DATABASE {name}")
-        database = urlsplit(server)._replace(path=f"/{name}").geturl()
+    with new_database(server) as database, s3_server() as s3:
         yield filled | s3 | {"DATABASE_URL": database, "REDIS_URL": broker}
-        postgres.execute(f"DROP DATABASE {name} WITH (FORCE)")
     with redis.Redis.from_url(broker) as keys:
         prefix = broker_options(broker, filled["MIS_SECRET_KEY"], ROOT)["global_keyprefix"]
         assert keys.delete(*keys.scan_iter(f"{prefix}*"))
@@ -140,8 +135,7 @@ def test_an_empty_installation_comes_to_post_prices(tmp_path, environment):
     assert sorted("No migrations to apply" in each for each in outputs) == [False, True]
     assert "no issues (0 silenced)" in portal.run("check", "--deploy", "--fail-level", "WARNING")
 
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     commands["web"] += ["--host", "127.0.0.1", "--port", str(port)]
     browser = ThroughProxy(port)
     with ExitStack() as stack:

@@ -1,19 +1,17 @@
 """Backups of real installations: under load, from one database to the other, and from earlier releases."""
 
 import os
-import secrets
 import shutil
 import subprocess
 import tarfile
 from contextlib import contextmanager
 from pathlib import Path
-from urllib.parse import urlsplit
 
-import psycopg
 import pytest
 
 from tests.conftest import ROOT
 from tests.promises.store_home import HOMES
+from tests.services import new_database
 from tests.system.processes import Installation, eventually
 
 pytestmark = [pytest.mark.slow, pytest.mark.services]
@@ -25,11 +23,8 @@ STORED_BACKUPS = sorted(Path(__file__).with_name("backups").glob("*.tar.xz"))
 def postgresql(unavailable):
     if not (server := os.environ.get("TEST_DATABASE_URL")):
         unavailable("needs PostgreSQL; set TEST_DATABASE_URL")
-    name = f"nodal_mis_test_{secrets.token_hex(8)}"
-    with psycopg.connect(server, autocommit=True) as postgres:
-        postgres.execute(f"CREATE DATABASE {name}")
-        yield urlsplit(server)._replace(path=f"/{name}").geturl()
-        postgres.execute(f"DROP DATABASE {name} WITH (FORCE)")
+    with new_database(server) as url:
+        yield url
 
 
 def installation(folder, home, database=""):
