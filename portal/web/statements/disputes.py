@@ -15,7 +15,7 @@ from portal.intake.typed import refusal_text, typed_table
 from portal.jobs.requests import submit
 from portal.postings.models import Posting
 from portal.postings.statements import statements_for
-from portal.web.statements.shared import is_simulated, reader
+from portal.web.statements.shared import reader
 from settlements.charges.layouts import ADJUSTABLE
 from settlements.errors import InputError
 
@@ -48,7 +48,7 @@ def disputes_page(request: HttpRequest) -> HttpResponse:
         "params": request.GET,
         "disputes": [_shown(each, statements) for each in page],
         "may_decide": DECISION in kinds_open_to(user),
-        "simulated": is_simulated(user) or any(each.filed.simulated for each in page),
+        "simulated": user.is_simulated or any(each.filed.simulated for each in page),
     }
     return render(request, "statements/disputes.html", context, status=400 if error else 200)
 

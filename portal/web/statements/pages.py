@@ -10,7 +10,7 @@ from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
 from portal.postings.statements import Statement, statements_for
-from portal.web.statements.shared import as_csv, is_simulated, paged, reader
+from portal.web.statements.shared import as_csv, paged, reader
 from settlements.charges.catalog import NOT_COVERED
 
 _LISTED, _MOST_GAPS = 40, 50
@@ -36,7 +36,7 @@ def statement_list(request: HttpRequest) -> HttpResponse:
             postings = postings.filter(**{lookup: typed})
     page = Paginator(postings, _LISTED).get_page(request.GET.get("page"))
     listed = [Statement(posting, user) for posting in page]
-    simulated = is_simulated(user) or (bool(listed) and all(each.posting.simulated for each in listed))
+    simulated = user.is_simulated or (bool(listed) and all(each.posting.simulated for each in listed))
     context = {"page": page, "params": request.GET, "statements": listed, "simulated": simulated}
     return render(request, "statements/list.html", context | {"order": order, "sort_error": problem})
 

@@ -23,10 +23,6 @@ def reader(request: HttpRequest) -> User:
     return request.user
 
 
-def is_simulated(user: User) -> bool:
-    return bool(user.participant and user.participant.simulated)
-
-
 def paged(request: HttpRequest, rows: pl.DataFrame) -> dict[str, Any]:
     """An order that cannot be had is named, and the statement still shows."""
     try:

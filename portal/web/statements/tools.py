@@ -17,7 +17,7 @@ from portal.jobs.confirmation import uploaded
 from portal.jobs.settlement.what_if import result_of
 from portal.postings.statements import against_billed, statements_for
 from portal.runs.models import UNFINISHED
-from portal.web.statements.shared import as_csv, is_simulated, paged, reader
+from portal.web.statements.shared import as_csv, paged, reader
 from portal.web.uploads.pages import SITE
 from settlements.charges.catalog import REVISIONS
 from settlements.charges.layouts import ALLOCATIONS
@@ -98,7 +98,7 @@ def _asking(
     user, error = reader(request), ""
     if request.method == "POST":
         try:
-            return SITE.receive(request, Submission(kind, files(), user, is_simulated(user)))
+            return SITE.receive(request, Submission(kind, files(), user, user.is_simulated))
         except InputError as refusal:
             error = worded(refusal)
     earlier = (
@@ -109,6 +109,6 @@ def _asking(
         "typed": request.POST or request.GET,
         "may_ask": bool(user.participant) and kind in kinds_open_to(user),
         "earlier": [(each, each.rows().to_dicts() if kind == WHAT_IF else []) for each in earlier],
-        "simulated": is_simulated(user) or any(each.simulated for each in earlier),
+        "simulated": user.is_simulated or any(each.simulated for each in earlier),
     }
     return render(request, f"statements/{page}.html", context, status=400 if error else 200)
