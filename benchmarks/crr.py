@@ -1,14 +1,12 @@
 """CRR clearing beside one dense LP: `python -m benchmarks.crr`. With `BIDS [LINKS]`, one auction alone."""
 
 import json
-import re
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -16,7 +14,7 @@ from scipy.optimize import linprog
 
 from benchmarks.dispatch import congested_texas
 from benchmarks.peers import pypower_dispatch
-from benchmarks.timing import DATA, Benchmark, best
+from benchmarks.timing import DATA, Benchmark, best, peak_megabytes
 from settlements.clock import TIME_OF_USE_BLOCKS, month_end
 from settlements.crr.auction import PATH, with_hours
 from settlements.crr.clearing import Clearing, CreditLimit, clear
@@ -127,8 +125,7 @@ def measure(count: int, links: str = "none") -> dict[str, float]:
         "binding": len(result.constraints),
         "credit": int((result.credit["shadow_price"] > 0).sum()),
         "value": result.value,
-        # getrusage would report the parent's peak instead, if that is higher.
-        "megabytes": int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) // 1024,
+        "megabytes": peak_megabytes(),
     }
 
 

@@ -1,15 +1,13 @@
 """Times SCED, its look-ahead and their publication: `python -m benchmarks.full_cycle CASE [TABLE]`."""
 
 import json
-import re
 import sys
 import time
-from pathlib import Path
 
 import time_machine
 
 from benchmarks.home import new_home
-from benchmarks.timing import TIME
+from benchmarks.timing import TIME, peak_megabytes
 from benchmarks.workload import Workload
 from settlements.clock import SCED_INTERVAL
 from settlements.formats.sources import files_at
@@ -50,8 +48,7 @@ def measure(paths: list[str]) -> dict[str, float]:
             cycles.append({"seconds": seconds, "binding": binding})
     return min(cycles[1:], key=lambda cycle: cycle["seconds"]) | {
         "contingencies": len(market.outages.names),
-        # getrusage would report the parent's peak instead, if that is higher.
-        "megabytes": int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) // 1024,
+        "megabytes": peak_megabytes(),
     }
 
 

@@ -1,6 +1,5 @@
 """GREDP for 1,200 Resources at four seconds. A whole month: `python -m benchmarks.gredp [DAYS]`."""
 
-import re
 import subprocess
 import sys
 import tempfile
@@ -16,7 +15,7 @@ import pandas as pd
 import polars as pl
 import pyarrow.parquet as pq
 
-from benchmarks.timing import Benchmark, best
+from benchmarks.timing import Benchmark, best, peak_megabytes
 from settlements import cli
 from settlements.clock import DAY, INSTANT, Period
 
@@ -90,7 +89,7 @@ def _apart(folder: Path) -> tuple[float, int]:
     began = time.perf_counter()
     command = [sys.executable, "-c", _REPORT_MEMORY, "gredp", str(folder), "--out", str(folder / "out")]
     status = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    return time.perf_counter() - began, int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) // 1024
+    return time.perf_counter() - began, peak_megabytes(status)
 
 
 def _decode(file: Path, as_codes: tuple[str, ...] = ()) -> None:

@@ -39,11 +39,11 @@ def period_of(days: int) -> Period:
 
 def fill(days: int) -> None:
     # Models can be imported only once Django has its home.
-    from portal.config.storage import store_table
     from portal.jobs.compaction import request_due_compactions
     from portal.jobs.execute import execute
     from portal.models import FeedHead, LongestPeriod, Participant, Run
     from portal.reports import CATALOG
+    from portal.storage.files import store_table
 
     qses = Participant.objects.bulk_create(
         Participant(code=f"QSE_{n:03}", simulated=True) for n in range(QSES)

@@ -2,12 +2,10 @@
 
 import http.client
 import os
-import socket
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -15,7 +13,8 @@ from urllib.parse import urlsplit
 import psutil
 import psycopg
 
-_HOST = "127.0.0.1"
+from benchmarks.server import HOST, web_server
+
 _TOKENS = """
 from knox.models import AuthToken
 for role, owner in (("viewer", Participant.objects.get(code="QSE_100")), ("market-monitor", None)):
@@ -32,7 +31,7 @@ class Portal:
 
     @contextmanager
     def opened(self, path: str, who: str = "") -> Iterator[http.client.HTTPResponse]:
-        with closing(http.client.HTTPConnection(_HOST, self.port, timeout=600)) as connection:
+        with closing(http.client.HTTPConnection(HOST, self.port, timeout=600)) as connection:
             headers = {"Authorization": f"Bearer {self.tokens[who]}"} if who else {}
             connection.request("GET", f"/api/v1/{path}", headers=headers)
             response = connection.getresponse()
@@ -82,17 +81,9 @@ def serving(environment: dict[str, str]) -> Iterator[Portal]:
     tokens = subprocess.run(
         shell, env=environment, check=True, stdout=subprocess.PIPE, text=True
     ).stdout.split()
-    with socket.create_server((_HOST, 0)) as probe:
-        port = probe.getsockname()[1]
-    options = f"--interface asginl --host {_HOST} --port {port} --no-ws --log-level error"
-    command = [sys.executable, "-m", "granian", *options.split(), "portal.config.asgi:application"]
-    with ExitStack() as stack:
-        server = stack.enter_context(subprocess.Popen(command, env=environment))
-        stack.callback(server.terminate)
-        portal = Portal(port, psutil.Process(server.pid), dict(zip(("qse", "monitor"), tokens, strict=True)))
-        while server.poll() is None:
-            with suppress(OSError):
-                portal.get("reports/")
-                break
-            time.sleep(0.2)
-        yield portal
+
+    def ask(port: int) -> None:
+        Portal(port, psutil.Process(), {}).get("reports/")
+
+    with web_server("portal.config.asgi:application", ask, environment) as (port, pid):
+        yield Portal(port, psutil.Process(pid), dict(zip(("qse", "monitor"), tokens, strict=True)))

@@ -7,18 +7,16 @@ import asyncio
 import json
 import multiprocessing
 import os
-import socket
-import subprocess
-import sys
 import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import psutil
 
 from benchmarks.home import new_database, new_home
+from benchmarks.server import web_server
 from benchmarks.timing import TIME, Benchmark
 from settlements.clock import SCED_INTERVAL
 
@@ -50,20 +48,11 @@ class Client:
 
 @contextmanager
 def _web_server() -> Iterator[int]:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    options = f"--interface asginl --port {port} --no-ws --log-level error --workers-kill-timeout 2"
-    command = [sys.executable, "-m", "granian", *options.split(), "benchmarks.polled_server:application"]
-    with subprocess.Popen(command) as process:
-        try:
-            while process.poll() is None:
-                with suppress(OSError):
-                    asyncio.run(Client(port).get("/bare/"))
-                    break
-                time.sleep(0.2)
-            yield port
-        finally:
-            process.terminate()
+    def ask(port: int) -> None:
+        asyncio.run(Client(port).get("/bare/"))
+
+    with web_server("benchmarks.polled_server:application", ask) as (port, _):
+        yield port
 
 
 def _register() -> list[str]:

@@ -1,18 +1,16 @@
 """Settlement of 1,200 Resources from five-minute averages. Alone: `python -m benchmarks.settlement`."""
 
-import re
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from datetime import date
-from pathlib import Path
 
 import polars as pl
 
 from benchmarks.exact import settlement as exact
 from benchmarks.settlement_market import RESOURCES, SimulatedDay
-from benchmarks.timing import Benchmark
+from benchmarks.timing import Benchmark, peak_megabytes
 from settlements.charges.settle import settle
 from settlements.clock import DAY
 
@@ -31,8 +29,7 @@ def _month(first: date) -> tuple[float, float, int]:
         seconds.append(time.process_time() - began)
         assert not lines["amount"].has_nulls()
         kept.append(lines.select("interval_start", "qse", "resource", "charge", "amount", "exempt"))
-    peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
-    return sum(seconds[:WEEK]), sum(seconds), int(peak) // 1024
+    return sum(seconds[:WEEK]), sum(seconds), peak_megabytes()
 
 
 def _exactly(first: date) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """What every benchmark shares."""
 
 import os
+import re
 import timeit
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,3 +27,8 @@ class Benchmark:
 
 def best(run: Callable[[], object], of: int = 3) -> float:
     return min(timeit.repeat(run, number=1, repeat=of))
+
+
+def peak_megabytes(status: str = "") -> int:
+    """From a process's /proc status, by default this one's. getrusage can give a parent's peak instead."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", status or Path("/proc/self/status").read_text())[0]) // 1024

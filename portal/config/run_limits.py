@@ -1,8 +1,8 @@
 """The settings that limit how long a Run may take."""
 
-import os
-
 from django.core.exceptions import ImproperlyConfigured
+
+from portal.config.environment import env
 
 __all__ = ["MIS_RUN_LIMITS"]
 
@@ -25,4 +25,4 @@ def read_limits(text: str) -> dict[str, int]:
     return limits
 
 
-MIS_RUN_LIMITS = read_limits(os.environ.get("MIS_RUN_LIMITS", ""))
+MIS_RUN_LIMITS = read_limits(env.str("MIS_RUN_LIMITS", ""))

@@ -14,9 +14,10 @@ from settlements.clock import SCED_INTERVAL, interval_start
 from tests.conftest import ROOT
 from tests.faults.clock import Clock
 from tests.faults.poller import Poller, Refused, get
-from tests.faults.services import PostgreSQL, Redis, free_port
+from tests.faults.services import PostgreSQL, Redis
 from tests.faults.traps import Trap
 from tests.samples import NOON
+from tests.services import free_port
 from tests.system.processes import COMMAND, Installation, eventually
 
 

@@ -3,7 +3,6 @@
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import tempfile
 from contextlib import suppress
@@ -12,12 +11,8 @@ from pathlib import Path
 import psycopg
 import redis
 
+from tests.services import free_port
 from tests.system.processes import eventually
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def _postgresql_programs():
