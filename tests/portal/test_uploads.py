@@ -200,6 +200,10 @@ def test_the_api_and_the_command_have_a_dry_run(real_time, tmp_path, capsys):
 
     call_command("submit", "offers", str(save(tmp_path / "good", [OFFER])), "--dry-run")
     assert "Ignored: Trader.\n2026-01-15 12:05 CST" in capsys.readouterr().out
+    prices = [f"2025-01-{day:02} 00:15,HB_WEST,1" for day in range(1, 13)]
+    history = save(tmp_path / "days", [source("prices.csv", "Interval Start,Location,SPP", *prices)])
+    call_command("submit", "ercot-history", str(history), "--dry-run")
+    assert "import 2025-01-10.\nAnd 2 more, of which 0 would" in capsys.readouterr().out
     bad = save(tmp_path / "bad", [source("load.csv", "time,zone,mw", *[f"{after(0)},LZ_1,x"] * 40)])
     for options in (["--dry-run"], []):
         with pytest.raises(SystemExit, match="2"):

@@ -16,6 +16,7 @@ from settlements.errors import EveryFault, InputError
 from settlements.formats.sources import files_at
 
 _PATIENCE_SECONDS = 15
+_RUNS_LISTED = 10
 
 
 class Command(PortalCommand):
@@ -91,6 +92,9 @@ def _described(found: Preview) -> Iterator[str]:
             if each["ignored"]:
                 yield f"  Ignored: {', '.join(each['ignored'])}."
     yield from (f"{found.period}.", *found.notes, *found.changes)
-    for run in found.runs:
+    for run in found.runs[:_RUNS_LISTED]:
         yield f"Would run {run['kind']} {run['subject']}{', and correct what differs' * run['corrects']}."
+    if rest := found.runs[_RUNS_LISTED:]:
+        correcting = sum(run["corrects"] for run in rest)
+        yield f"And {len(rest):,} more, of which {correcting:,} would correct what differs."
     yield f"Already stored as Input {found.repeats}." if found.repeats else "No faults. Nothing was stored."
