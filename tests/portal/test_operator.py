@@ -35,6 +35,7 @@ def test_staff_run_a_market_from_an_empty_installation(db, clock):
     staff = signed_in("staff")
     tasks = staff.get("/admin/")
     assert "Getting started" in tasks.text
+    assert "<title>Run the market · " in tasks.text
     qse = register_everyone(staff, tasks)
     run_and_correct_prices(staff, tasks, clock)
     settle_and_decide(staff, tasks, qse)
