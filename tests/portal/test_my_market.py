@@ -1,4 +1,7 @@
+from django.db import transaction
+
 from portal.intake.models import Input
+from portal.models import Run
 from portal.participants import register
 from settlements.clock import DAY, HOUR, SCED_INTERVAL
 from tests.auction_samples import BIDS
@@ -142,5 +145,10 @@ def test_monitors_hear_of_violations_and_replaced_prices_and_staff_of_failed_run
     submit("load", [zone_load({NOON: 240})])
     run_until(clock, NOON + SCED_INTERVAL)
     assert "1 Run failed in the last day" in said(mine("staff"), "actions")
+    with transaction.atomic():
+        dismissal = {"action": "dismiss", "_selected_action": Run.objects.get(status="failed").pk}
+        signed_in("staff").post("/admin/portal/run/", dismissal)
+        assert "failed in the last day" not in said(mine("staff"), "actions")
+        transaction.set_rollback(True)
     submit("load", [zone_load({NOON + SCED_INTERVAL: 240})])
     assert "failed in the last day" not in said(mine("staff"), "actions")
