@@ -13,6 +13,8 @@ from settlements.errors import InputError
 from tests.portal.market import rows, work
 from tests.samples import three_bus
 
+pytestmark = pytest.mark.one_database
+
 OWN = OwnNetwork((three_bus(),), all_contingencies=False)
 
 

@@ -6,6 +6,7 @@ import zipfile
 from datetime import date
 
 import polars as pl
+import pytest
 from django.test import Client
 
 from portal.example import feed, recent_days, scenarios, statements
@@ -22,6 +23,8 @@ from settlements.simulation.telemetry import telemetry_files
 from settlements.simulation.world import QSES
 from tests.portal.market import submit, work
 from tests.samples import three_bus
+
+pytestmark = pytest.mark.one_database
 
 SEED, LOSING = 296, (date(2025, 12, 28), date(2025, 12, 29))
 """With this seed, each of these days loses an hour of telemetry."""

@@ -10,6 +10,8 @@ from settlements.clock import HOUR, SCED_INTERVAL
 from tests.portal.market import rows, run_until, signed_in, submit, submit_tables, work
 from tests.samples import three_bus
 
+pytestmark = pytest.mark.one_database
+
 
 def open_at(clock, text, **case):
     start = datetime.fromisoformat(text)

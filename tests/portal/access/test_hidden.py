@@ -50,6 +50,7 @@ def test_a_hidden_record_answers_as_an_absent_one_and_is_in_no_list(market, who)
         assert listed == {str(record.uid) for record in model.objects.all() if may_see(who, record)}
 
 
+@pytest.mark.one_database
 @pytest.mark.parametrize("who", walkers(["anonymous", "alpha-submitter", "gamma", "other"]))
 def test_nothing_that_others_see_changes_when_betas_data_does(full_market, clock, who):
     """No row, count, cursor, date or status can leak, if none of them moves."""

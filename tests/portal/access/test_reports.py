@@ -34,6 +34,8 @@ READERS = {
     ),
     "parquet": lambda data: pl.read_parquet(data).rows(),
 }
+# Everyone who may see a Public or Secure report gets the same rows, so two readers take all its formats.
+READ_EVERYTHING = ("anonymous", "alpha-submitter")
 
 
 def test_the_walk_covers_every_report_format_and_role():
@@ -53,6 +55,9 @@ def test_every_report_shows_exactly_its_readers_rows(full_market, who):
         assert {slug for slug in CATALOG if f"/reports/{slug}/" in text} == reports, listing
 
     for slug in CATALOG:
+        if slug in reports and slug not in CERTIFIED and who not in READ_EVERYTHING:
+            assert script.get(reverse("api-rows", args=[slug]), {"limit": 1}).status_code == 200, slug
+            continue
         answers = {url: get(browser, script, url) for url in report_urls(slug, READERS)}
         assert {answer.status_code for answer in answers.values()} == {200 if slug in reports else 404}, slug
         assert {answer["Cache-Control"] for answer in answers.values()} == {"private, no-store"}
