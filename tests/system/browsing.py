@@ -8,6 +8,8 @@ from playwright.sync_api import expect
 DESKTOP, PHONE = {"width": 1280, "height": 860}, {"width": 390, "height": 800}
 _PATIENCE_MS = 90_000  # CI shares its cores.
 _AXE = Axe()
+# To preload, axe copies imported style sheets into the page, which our Content Security Policy refuses.
+_AXE_OPTIONS = {"resultTypes": ["violations"], "preload": False}
 expect.set_options(timeout=_PATIENCE_MS)
 
 
@@ -77,7 +79,7 @@ class Visitor:
         self.await_charts()
         if self.page.evaluate("document.documentElement.scrollWidth > innerWidth"):
             self._note("it is wider than the screen")
-        for found in _AXE.run(self.page).response["violations"]:
+        for found in _AXE.run(self.page, options=_AXE_OPTIONS).response["violations"]:
             if found["impact"] in ("serious", "critical"):
                 self._note(f"{found['id']}: {found['nodes'][0]['html'][:200]}")
 
@@ -87,4 +89,4 @@ def visiting(browser, port, viewport=DESKTOP, **options):
     with browser.new_context(viewport=viewport, **options) as context:
         visitor = Visitor(context.new_page(), f"http://127.0.0.1:{port}")
         yield visitor
-    assert visitor.problems == []
+    assert not visitor.problems, "\n".join(visitor.problems)
