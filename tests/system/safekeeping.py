@@ -14,6 +14,7 @@ from django.utils import timezone
 from portal.postings.compaction import compact
 from portal.postings.models import ExpiredPosting, Posting
 from portal.reports import CATALOG
+from portal.runs.models import UNFINISHED, Run, Status
 from portal.safekeeping import retention
 from portal.safekeeping.models import Removal
 from settlements.clock import DAY, SCED_INTERVAL, day_start, operating_day
@@ -31,6 +32,8 @@ def keep_busy():
 
     Once retention has deleted a file they rest, except while a backup is being written.
     """
+    # A backup can catch these publishers' Runs midway. No worker will finish them, and retention would wait.
+    Run.objects.filter(kind="test", status__in=UNFINISHED).update(status=Status.OVERTAKEN)
     stop, is_busy, prices = Path("stop"), Path("busy"), itertools.count()
     start = max(timezone.now(), Posting.objects.latest("sequence").posted_at)
 
