@@ -1,9 +1,11 @@
 """What waits for staff or a monitor. The admin, "my market" and retention all ask here."""
 
 from django.contrib.admin.models import LogEntry
-from django.db.models import CharField, Exists, OuterRef
+from django.db.models import CharField, Exists, OuterRef, QuerySet
 from django.db.models.functions import Cast
+from django.utils import timezone
 
+from portal.auctions.models import CrrAuction, State
 from portal.intake import fleets, statement_requests
 from portal.intake.models import Input, InputQuerySet
 from portal.runs.models import BROKEN, Run, RunQuerySet
@@ -24,6 +26,13 @@ def needing_attention(runs: RunQuerySet) -> RunQuerySet:
         content_type__model="run", object_id=Cast(OuterRef("id"), CharField()), change_message=DISMISSED
     )
     return runs.filter(~Exists(later), ~Exists(dismissal), status__in=BROKEN)
+
+
+def waiting_auctions() -> QuerySet[CrrAuction]:
+    """Those whose next step is due."""
+    now = timezone.now()
+    due = CrrAuction.objects.unfinished().exclude(state=State.DRAFT, bids_open__gt=now)
+    return due.exclude(state=State.OPEN, bids_close__gt=now).defer("result")
 
 
 def undecided(inputs: InputQuerySet, *kinds: str) -> list[Input]:

@@ -8,10 +8,10 @@ from django.http import QueryDict
 from django.urls import reverse
 from django.utils import timezone
 
-from portal.auctions.models import CrrAuction, State
+from portal.auctions.models import State
 from portal.intake import fleets, registrations, statement_requests
 from portal.intake.models import Input
-from portal.jobs.attention import needing_attention, undecided
+from portal.jobs.attention import needing_attention, undecided, waiting_auctions
 from portal.monitoring.heartbeats import alive
 from portal.participants.access import Reader
 from portal.participants.models import Participant, Representation, User
@@ -62,16 +62,15 @@ def _requests(user: Reader) -> list[Waiting]:
 
 def _auction_steps() -> list[Waiting]:
     now, steps = timezone.now(), []
-    for auction in CrrAuction.objects.unfinished().defer("result"):
+    for auction in waiting_auctions():
         what, action, since = {
             State.DRAFT: ("is a draft, though its bid window has begun", "Open it", auction.bids_open),
             State.OPEN: ("has passed its bid window", "Close it", auction.bids_close),
             State.CLOSED: ("is closed", "Clear it", min(auction.bids_close, now)),
             State.CLEARED: ("is cleared", "Review and publish", min(auction.bids_close, now)),
         }[State(auction.state)]
-        if since <= now:
-            url = reverse("admin:portal_crrauction_change", args=[auction.pk])
-            steps.append(Waiting(f"{auction} {what}", since, action, url, auction.simulated))
+        url = reverse("admin:portal_crrauction_change", args=[auction.pk])
+        steps.append(Waiting(f"{auction} {what}", since, action, url, auction.simulated))
     return steps
 
 

@@ -8,10 +8,10 @@ from django.db.models import Count, Min
 from django.urls import reverse
 from django.utils import timezone
 
-from portal.auctions.models import CrrAuction, State
+from portal.auctions.models import State
 from portal.intake import fleets, statement_requests
 from portal.intake.models import Input
-from portal.jobs.attention import DECIDED_BY, needing_attention, undecided
+from portal.jobs.attention import DECIDED_BY, needing_attention, undecided, waiting_auctions
 from portal.participants.models import User
 from portal.participants.series import SERIES
 from portal.postings.query import postings_of
@@ -122,9 +122,6 @@ def failed_runs(user: User) -> list[Action]:
 
 def auctions_to_move_on() -> list[Action]:
     steps = {State.OPEN: "be closed and cleared", State.CLOSED: "be cleared", State.CLEARED: "be published"}
-    waiting = CrrAuction.objects.filter(state__in=steps).exclude(
-        state=State.OPEN, bids_close__gt=timezone.now()
-    )
     actions = [
         Action(
             "warn",
@@ -133,6 +130,6 @@ def auctions_to_move_on() -> list[Action]:
             reverse("admin:portal_crrauction_change", args=[each.pk]),
             each.simulated,
         )
-        for each in waiting
+        for each in waiting_auctions().filter(state__in=steps)
     ]
     return some_of(actions, reverse("admin:portal_crrauction_changelist"))
