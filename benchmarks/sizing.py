@@ -4,22 +4,19 @@
 """
 
 import os
-import resource
 import sys
 from collections import Counter, defaultdict
-from datetime import date
 
 from django.conf import settings
 from django.db import connection
 
 from benchmarks.home import new_database, new_home
 from benchmarks.simulated import queued_runs, simulated_market
-from benchmarks.soak import SOAKS
-from settlements.clock import DAY, HOUR, SCED_INTERVAL, Period
+from benchmarks.soak import PEAK_HOUR, SOAKS, SUMMER_DAY
+from benchmarks.timing import peak_megabytes
+from settlements.clock import DAY, HOUR, SCED_INTERVAL
 
 _QSES = tuple(f"SIM_QSE_{n:03}" for n in range(200))
-_DAY = Period.of_days(date(2026, 8, 18))
-_HOUR = Period(_DAY.start + 16 * HOUR, _DAY.start + 17 * HOUR)
 _HOURS_A_DAY = 24
 
 
@@ -43,21 +40,23 @@ def measure(network: str) -> None:
     from portal.runs.models import Run, Status
 
     seconds = defaultdict(list)
-    with simulated_market(SOAKS[network][0], _HOUR.start, _QSES) as market:
-        list(market.run_through([_HOUR.start]))  # It factorises the grid.
+    with simulated_market(SOAKS[network][0], PEAK_HOUR.start, _QSES) as market:
+        list(market.run_through([PEAK_HOUR.start]))  # It factorises the grid.
         before = _stored()
-        hour = [moment + SCED_INTERVAL for moment in _HOUR.steps(SCED_INTERVAL)]
+        hour = [moment + SCED_INTERVAL for moment in PEAK_HOUR.steps(SCED_INTERVAL)]
         for kind, spent in market.run_through(hour):
             seconds[kind].append(spent)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-        market.clock.move_to((_DAY.end + 3 * HOUR).timestamp())
+        peak = peak_megabytes()
+        market.clock.move_to((SUMMER_DAY.end + 3 * HOUR).timestamp())
         request_due_compactions()
         for kind, spent in queued_runs():
             seconds[kind].append(spent)
         broken = Run.objects.exclude(status=Status.SUCCEEDED)
         assert not broken, [(run, run.log) for run in broken]
         after = _stored()
-        feed_days(market.example, [_DAY.start + DAY])  # A day's offers and plans come once, not each hour.
+        feed_days(
+            market.example, [SUMMER_DAY.start + DAY]
+        )  # A day's offers and plans come once, not each hour.
         daily = _stored() - after
         grid = world_of(market.example).market
     size = f"{len(grid.units.name):,} Resources, {len(grid.outages.names):,} contingencies"

@@ -8,12 +8,13 @@ from benchmarks.home import new_home
 from benchmarks.simulated import simulated_market
 from settlements.clock import HOUR, SCED_INTERVAL, SETTLEMENT_INTERVAL, Period
 
-_SUMMER_DAY = Period.of_days(date(2026, 8, 18))
+SUMMER_DAY = Period.of_days(date(2026, 8, 18))
+PEAK_HOUR = Period(SUMMER_DAY.start + 16 * HOUR, SUMMER_DAY.start + 17 * HOUR)
 SOAKS = {
     "spring": ([], Period.of_days(date(2026, 3, 8))),
     "autumn": ([], Period.of_days(date(2026, 11, 1))),
-    "ACTIVSg2000": (["case_ACTIVSg2000.m", "contab_ACTIVSg2000.m"], _SUMMER_DAY),
-    "Texas7k": (["Texas7k_20210804.m"], Period(_SUMMER_DAY.start + 16 * HOUR, _SUMMER_DAY.start + 17 * HOUR)),
+    "ACTIVSg2000": (["case_ACTIVSg2000.m", "contab_ACTIVSg2000.m"], SUMMER_DAY),
+    "Texas7k": (["Texas7k_20210804.m"], PEAK_HOUR),
 }
 
 
