@@ -15,31 +15,31 @@ app = Celery(
 )
 app.config_from_object("django.conf:settings", namespace="CELERY")
 
-
-def _periodic(task: str, queue: str, schedule: crontab | int) -> dict[str, object]:
-    return {"task": task, "schedule": schedule, "options": {"queue": queue, "expire_seconds": 60}}
-
-
 # Each task does whatever is due and not yet done. Asking every minute makes a lost message harmless.
 _EVERY_MINUTE = crontab()
+_SCHEDULE: dict[str, tuple[str, str, crontab | int]] = {
+    "Request the SCED runs that are due": ("request_due_sced", REAL_TIME, _EVERY_MINUTE),
+    "Score GREDP up to the last hour": ("request_due_gredp", FOLLOW_UP, _EVERY_MINUTE),
+    "Request the statements that are due": ("request_due_statements", FOLLOW_UP, crontab("*/10")),
+    "Post the day's generic caps": ("request_due_caps", FOLLOW_UP, _EVERY_MINUTE),
+    "Compact closed days": ("request_due_compactions", BATCH, crontab(minute="2-59/10")),
+    "Disclose what is no longer protected": ("request_due_disclosures", CATCH_UP, _EVERY_MINUTE),
+    "Prepare ERCOT's files": ("prepare_documents", CATCH_UP, _EVERY_MINUTE),
+    "Send email alerts": ("send_alerts", CATCH_UP, _EVERY_MINUTE),
+    "Apply retention": ("apply_retention", BATCH, crontab(minute="17")),
+    "Requeue lapsed and never-started Runs": ("sweep_runs", REAL_TIME, 15),
+    "Example market: this interval": ("example_current", REAL_TIME, _EVERY_MINUTE),
+    "Example market: missed intervals": ("example_missed", CATCH_UP, _EVERY_MINUTE),
+    "Example market: auctions and telemetry": ("example_history", BATCH, _EVERY_MINUTE),
+}
+_QUEUE_OF = {task: queue for task, queue, _ in _SCHEDULE.values()} | {"request_missed_sced": REAL_TIME}
+"""For every task but `execute_run`, which goes to its Run's queue."""
+
 app.conf.update(
     beat_scheduler="portal.runs.scheduler:Scheduler",
     beat_schedule={
-        "Request the SCED runs that are due": _periodic("request_due_sced", REAL_TIME, _EVERY_MINUTE),
-        "Score GREDP up to the last hour": _periodic("request_due_gredp", FOLLOW_UP, _EVERY_MINUTE),
-        "Request the statements that are due": _periodic(
-            "request_due_statements", FOLLOW_UP, crontab("*/10")
-        ),
-        "Post the day's generic caps": _periodic("request_due_caps", FOLLOW_UP, _EVERY_MINUTE),
-        "Compact closed days": _periodic("request_due_compactions", BATCH, crontab(minute="2-59/10")),
-        "Disclose what is no longer protected": _periodic("request_due_disclosures", CATCH_UP, _EVERY_MINUTE),
-        "Prepare ERCOT's files": _periodic("prepare_documents", CATCH_UP, _EVERY_MINUTE),
-        "Send email alerts": _periodic("send_alerts", CATCH_UP, _EVERY_MINUTE),
-        "Apply retention": _periodic("apply_retention", BATCH, crontab(minute="17")),
-        "Requeue lapsed and never-started Runs": _periodic("sweep_runs", REAL_TIME, 15),
-        "Example market: this interval": _periodic("example_current", REAL_TIME, _EVERY_MINUTE),
-        "Example market: missed intervals": _periodic("example_missed", CATCH_UP, _EVERY_MINUTE),
-        "Example market: auctions and telemetry": _periodic("example_history", BATCH, _EVERY_MINUTE),
+        name: {"task": task, "schedule": when, "options": {"queue": queue, "expire_seconds": 60}}
+        for name, (task, queue, when) in _SCHEDULE.items()
     },
     broker_channel_error_retry=True,  # Redis refuses commands while it loads, or when its memory is full.
     broker_connection_max_retries=None,
@@ -48,6 +48,7 @@ app.conf.update(
     task_acks_late=True,
     task_default_queue=BATCH,
     task_ignore_result=True,
+    task_routes={task: {"queue": queue} for task, queue in _QUEUE_OF.items()},
     timezone="UTC",
     worker_enable_remote_control=False,
     worker_hijack_root_logger=False,

@@ -2,7 +2,7 @@
 
 from celery.signals import task_postrun, task_prerun, worker_ready
 
-from portal.config.celery import REAL_TIME, app
+from portal.config.celery import app
 from portal.jobs import caps, compaction
 from portal.jobs.execute import execute, sweep
 from portal.jobs.performance import schedule as gredp
@@ -38,7 +38,7 @@ def request_due_sced() -> None:
     request_missed_sced.delay()  # Queued behind the current interval's Run.
 
 
-@app.task(name="request_missed_sced", queue=REAL_TIME)
+@app.task(name="request_missed_sced")
 def request_missed_sced() -> None:
     schedule.request_due_sced()
 

@@ -46,6 +46,18 @@ def test_a_run_is_queued_only_on_commit(db, sent, django_capture_on_commit_callb
     assert sent == [(run.pk, "batch")]
 
 
+def test_only_the_work_for_prices_goes_to_their_queue():
+    app.loader.import_default_modules()
+    queues = {name: app.amqp.router.route({}, name)["queue"].name for name in app.tasks}
+    assert {name for name, queue in queues.items() if queue == "realtime"} == {
+        "request_due_sced",
+        "request_missed_sced",
+        "sweep_runs",
+        "example_current",
+    }
+    assert (queues["example_missed"], queues["example_history"]) == ("catchup", "batch")
+
+
 def test_a_task_delivered_twice_publishes_once(run):
     execute(run.pk)
     count = Posting.objects.count()
