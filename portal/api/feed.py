@@ -16,7 +16,7 @@ from portal.api.base import page_size, url_with
 from portal.api.cursors import START, Place
 from portal.api.postings import REPORT
 from portal.api.schema import LIMIT
-from portal.api.serializers import ERRORS, PostingSerializer, list_of
+from portal.api.serializers import PostingSerializer, list_of
 from portal.audit.visit import Seen, note
 from portal.participants.access import Access, Reader
 from portal.postings.audit import listed
@@ -93,7 +93,7 @@ class NothingNew(Response):
         REPORT,
         LIMIT,
     ],
-    responses={200: _PAGE, **ERRORS},
+    responses=_PAGE,
 )
 @api_view()
 def feed(request: Request) -> Response:

@@ -12,9 +12,8 @@ from rest_framework.response import Response
 
 from portal.api.base import PAGING, attachment, newest_first
 from portal.api.schema import CONDITIONAL, NOT_MODIFIED, PAGING_PARAMETERS
-from portal.api.serializers import ERRORS, ErrorSerializer, PostingSerializer, list_of
-from portal.http.responses import conditional
-from portal.postings.formats import FORMATS
+from portal.api.serializers import PostingSerializer, list_of
+from portal.http.responses import CSV, conditional
 from portal.postings.models import Posting, PostingQuerySet
 from portal.postings.query import postings_of, refuse_unknown
 from portal.postings.rows import posted_bytes
@@ -36,7 +35,7 @@ def _described(request: Request, postings: object, many: bool = True) -> object:
 @extend_schema(
     operation_id="postings_list",
     parameters=[REPORT, *PAGING_PARAMETERS],
-    responses={200: list_of("PostingList", PostingSerializer), **ERRORS},
+    responses=list_of("PostingList", PostingSerializer),
 )
 @api_view()
 def posting_list(request: Request) -> Response:
@@ -46,16 +45,13 @@ def posting_list(request: Request) -> Response:
     return Response({"results": _described(request, page), "next": following})
 
 
-@extend_schema(responses={200: PostingSerializer, 404: ErrorSerializer})
+@extend_schema(responses=PostingSerializer)
 @api_view()
 def posting_detail(request: Request, id: uuid.UUID) -> Response:
     return Response(_described(request, get_object_or_404(_visible(request), uid=id), many=False))
 
 
-@extend_schema(
-    parameters=CONDITIONAL,
-    responses={(200, "text/csv"): OpenApiTypes.BINARY, **NOT_MODIFIED, 404: ErrorSerializer},
-)
+@extend_schema(parameters=CONDITIONAL, responses={(200, "text/csv"): OpenApiTypes.BINARY, **NOT_MODIFIED})
 @api_view()
 def posting_download(request: Request, id: uuid.UUID) -> HttpResponseBase:
     """The bytes that the posting's `sha256` describes."""
@@ -64,5 +60,5 @@ def posting_download(request: Request, id: uuid.UUID) -> HttpResponseBase:
     return conditional(
         request,
         f'"{posting.sha256}"',
-        lambda: attachment(posted_bytes(posting), FORMATS["csv"].content_type, name, posting.simulated),
+        lambda: attachment(posted_bytes(posting), CSV, name, posting.simulated),
     )

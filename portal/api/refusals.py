@@ -1,7 +1,15 @@
-"""OpenAPI: the answers that any route can give before its own work starts."""
+"""OpenAPI: the answers with which any route can refuse, so that no route lists them itself."""
 
 from typing import Any
 
+_SCHEMA = {
+    "type": "object",
+    "properties": {
+        "detail": {"type": "string"},
+        "faults": {"type": "array", "items": {"type": "object", "additionalProperties": {}}},
+    },
+    "required": ["detail"],
+}
 _ERROR = {"application/json": {"schema": {"$ref": "#/components/schemas/Error"}}}
 _RETRY_AFTER = {"description": "Seconds.", "required": True, "schema": {"type": "integer"}}
 _REFUSALS = {
@@ -11,10 +19,12 @@ _REFUSALS = {
     "410": {"description": "It has expired under the retention policy.", "content": _ERROR},
     "429": {"description": "Too many requests.", "content": _ERROR, "headers": {"Retry-After": _RETRY_AFTER}},
 }
+_FORBIDDEN = {"403": {"description": "Your role or token may not submit this.", "content": _ERROR}}
 
 
 def describe(result: dict[str, Any], **_: Any) -> dict[str, Any]:
+    result["components"]["schemas"]["Error"] = _SCHEMA
     for methods in result["paths"].values():
-        for operation in methods.values():
-            operation["responses"] |= _REFUSALS
+        for method, operation in methods.items():
+            operation["responses"] |= _REFUSALS if method == "get" else _REFUSALS | _FORBIDDEN
     return result
