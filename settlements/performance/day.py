@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from settlements.arrays import Floats, Ints
 from settlements.clock import HOUR, SCED_INTERVAL, Period
-from settlements.performance import telemetry as bits
+from settlements.performance import status_bits as bits
 from settlements.performance.fleet import Fleet
 from settlements.performance.layouts import FOR_SOME_KINDS, FREQUENCY, REGULATION_SERVICE
 from settlements.performance.ramp import SAMPLE_SECONDS, SAMPLES_PER_INTERVAL, Ramps, frequency_response

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from settlements.arrays import Floats
-from settlements.performance import telemetry as bits
+from settlements.performance import status_bits as bits
 from settlements.performance.day import MEANS, MICROS, NO_GAP, Day
 from settlements.performance.layouts import DSR_LOAD, TRADES
 from settlements.performance.registration import PORTFOLIO

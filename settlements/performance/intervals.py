@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from settlements.arrays import Flags, Floats
 from settlements.clock import INSTANT, SCED_INTERVAL
 from settlements.performance import events
-from settlements.performance import telemetry as bits
+from settlements.performance import status_bits as bits
 from settlements.performance.day import GAPS, Day
 from settlements.performance.entities import Entities, entities_of
 from settlements.performance.layouts import EVENTS, FREQUENCY

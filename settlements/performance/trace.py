@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from settlements.clock import HOUR, INSTANT, SCED_INTERVAL, Period
-from settlements.performance import telemetry
+from settlements.performance import status_bits, telemetry
 from settlements.performance.day import Day
 from settlements.performance.fleet import Fleet
 from settlements.performance.registration import PORTFOLIO, roster
@@ -36,7 +36,7 @@ def trace(fleet: Fleet, rules: Rules, entity: str, qse: str, start: datetime) ->
         values = day.sampled(
             day.members[place], slice(at, at + 1), {name: each[latest] for name, each in rows.items()}
         )
-        if not is_portfolio or (values["status"] & telemetry.DYNAMIC).any():
+        if not is_portfolio or (values["status"] & status_bits.DYNAMIC).any():
             parts.append(day.signals(place, np.array([at]), values))
     if not parts:
         return None
