@@ -8,3 +8,4 @@ urlpatterns = [
     path("admin/", admin.site.urls),
     path("", include("portal.monitoring.urls")),
 ]
+handler500 = "portal.http.outages.server_error"

@@ -65,6 +65,7 @@ def test_postgresql_crashes_and_restarts(portal, ledger, step):
     trap.remove()
     portal.until(lambda: len(ledger.poller.errors) > errors)
     assert portal.health() == HEALTHY | {"database": "failing"}
+    assert {error.args[0] for error in ledger.poller.errors[errors:]} == {503}
     portal.postgresql.start()
 
     recovers_unaided(portal, ledger)
