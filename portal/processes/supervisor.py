@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from types import FrameType
 
 from django.core.management import CommandError, call_command
@@ -21,8 +21,8 @@ from portal.processes.home_lock import alone_in_the_home
 from portal.processes.listening import Listener
 from portal.runs.queueing import sweep
 
-MOST_SHORT_LIVES = 5
 _SHORT_LIFE_SECONDS = 30
+_LONGEST_REST_SECONDS = 16
 _GRACE_SECONDS = 4
 logger = logging.getLogger(__name__)
 
@@ -31,9 +31,10 @@ logger = logging.getLogger(__name__)
 class _Child:
     name: str
     command: tuple[str, ...]
-    process: subprocess.Popen[bytes] = field(init=False)
-    started_at: float = 0
-    short_lives: int = 0
+    process: subprocess.Popen[bytes] | None = None
+    """None while it rests."""
+    starts_at: float = 0
+    next_rest: int = 0
 
     def start(self) -> None:
         # In a session of its own, Ctrl-C reaches a child only through `stop`.
@@ -43,24 +44,30 @@ class _Child:
             stdout=subprocess.DEVNULL,  # Banners. Logs go to standard error.
             start_new_session=True,
         )
-        self.started_at = time.monotonic()
 
-    def signal(self, number: signal.Signals) -> None:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self.process.pid, number)
+    def keep_running(self, is_ready: bool) -> None:
+        """One that keeps stopping rests longer each time, and never takes the others down."""
+        if self.process and (status := self.process.poll()) is not None:
+            if not is_ready:
+                raise CommandError(f"The {self.name} stopped with status {status}.")
+            rest = self.next_rest if time.monotonic() < self.starts_at + _SHORT_LIFE_SECONDS else 0
+            logger.error("The %s stopped with status %s, and starts again in %s s.", self.name, status, rest)
+            _end(self.process)
+            self.process, self.starts_at = None, time.monotonic() + rest
+            self.next_rest = min(max(2 * rest, 1), _LONGEST_REST_SECONDS)
+        if self.process is None and time.monotonic() >= self.starts_at:
+            self.start()
 
-    def restart_if_stopped(self, is_ready: bool) -> None:
-        if (status := self.process.poll()) is None:
-            return
-        is_short = time.monotonic() - self.started_at < _SHORT_LIFE_SECONDS
-        self.short_lives = self.short_lives + 1 if is_short else 0
-        if not is_ready or self.short_lives >= MOST_SHORT_LIVES:
-            raise CommandError(f"The {self.name} stopped with status {status}.")
-        logger.error("The %s stopped with status %s, and is started again.", self.name, status)
-        self.signal(signal.SIGKILL)  # Its own children.
-        assert self.process.stdin
-        self.process.stdin.close()
-        self.start()
+
+def _signal_group(process: subprocess.Popen[bytes], number: signal.Signals) -> None:
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, number)
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    """With its own children."""
+    with process:  # Leaving closes its input and waits for it.
+        _signal_group(process, signal.SIGKILL)
 
 
 class Supervisor:
@@ -73,21 +80,19 @@ class Supervisor:
             logger.warning("The portal is running as root, which it never needs.")
         if not heartbeats.any_on_other_hosts():
             sweep(everything=True)
-        commands = {f"{queue} worker": ("portal", "worker", queue) for queue in QUEUES}
-        for name, command in (
-            *commands.items(),
-            ("schedule", ("portal", "scheduler")),
-            ("web server", self.listener.command),
-        ):
-            child = _Child(name, command)
+        self.children = [
+            *(_Child(f"{queue} worker", ("portal", "worker", queue)) for queue in QUEUES),
+            _Child("schedule", ("portal", "scheduler")),
+            _Child("web server", self.listener.command),
+        ]
+        for child in self.children:
             child.start()
-            self.children.append(child)
 
     def pause(self, is_ready: bool = False) -> None:
         """A process that stops before the portal is ready would only stop again."""
         time.sleep(0.5)
         for child in self.children:
-            child.restart_if_stopped(is_ready)
+            child.keep_running(is_ready)
 
     def wait_until_healthy(self) -> None:
         address = self.listener.local_host, self.listener.port
@@ -107,20 +112,22 @@ class Supervisor:
 
     def stop(self) -> None:
         """A Run that is cut short has published nothing, and is requeued at the next start."""
-        for child in self.children:
-            child.signal(signal.SIGTERM)
+        processes = [child.process for child in self.children if child.process]
+        for process in processes:
+            _signal_group(process, signal.SIGTERM)
         deadline = time.monotonic() + _GRACE_SECONDS
-        for child in self.children:
+        for process in processes:
             with suppress(subprocess.TimeoutExpired):
-                child.process.wait(max(deadline - time.monotonic(), 0))
-            child.signal(signal.SIGKILL)
-            child.process.wait()
+                process.wait(max(deadline - time.monotonic(), 0))
+            _end(process)
 
 
 @contextmanager
 def supervised(listener: Listener) -> Iterator[Supervisor]:
     """Take the home and migrate it. On SIGINT or SIGTERM, leave the block and stop whatever was started."""
-    signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    signals = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup has asked that it outlast its terminal.
+        signals.append(signal.SIGHUP)
 
     def interrupt(number: int, frame: FrameType | None) -> None:
         for each in signals:

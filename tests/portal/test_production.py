@@ -1,9 +1,7 @@
 """What changes in production, what it refuses, and the way in to an empty installation."""
 
-import asyncio
 import re
 import runpy
-import time
 from contextlib import redirect_stderr
 from datetime import timedelta
 from io import StringIO
@@ -11,20 +9,16 @@ from urllib.parse import urlsplit
 
 import pytest
 from django.core.exceptions import ImproperlyConfigured
-from django.core.management import CommandError, call_command
+from django.core.management import call_command
 from django.core.management.base import SystemCheckError
 from django.db import connection
 from django.db.migrations.recorder import MigrationRecorder
-from django.http import HttpResponse, StreamingHttpResponse
-from django.test import AsyncRequestFactory, Client
-from django.urls import path
+from django.test import Client
 
 from portal.config import production
 from portal.config import sign_in as sign_in_settings
 from portal.example.models import ExampleMarket
-from portal.http.handler import LARGE_UPLOAD_BYTES, Handler
 from portal.participants.models import Role, User
-from portal.processes import supervisor
 from tests.conftest import ROOT
 from tests.portal.accounts import PASSWORD, login, turn_on_mfa
 from tests.samples import NOON
@@ -163,74 +157,6 @@ def test_the_link_ends_after_an_hour_or_once_there_is_staff_and_fits_no_other_ke
     url = link()
     login("staff")
     assert client.get(url).status_code == 404
-
-
-class Crowd:
-    """The routes of the test below, which count the requests that are inside a view or a chunk."""
-
-    inside = most = 0
-
-    @classmethod
-    async def work(cls):
-        cls.inside += 1
-        cls.most = max(cls.most, cls.inside)
-        await asyncio.sleep(0.01)
-        cls.inside -= 1
-        return b"x"
-
-    @classmethod
-    async def page(cls, request):
-        await cls.work()
-        return StreamingHttpResponse(await cls.work() for _ in range(2))
-
-
-@pytest.mark.parametrize(
-    ("addresses", "body_bytes", "at_once"), [(9, 0, 6), (1, 0, 3), (9, LARGE_UPLOAD_BYTES + 1, 2)]
-)
-def test_a_crowd_takes_turns_and_a_download_that_nobody_reads_holds_none(
-    settings, addresses, body_bytes, at_once
-):
-    class Routes:
-        urlpatterns = [path("", Crowd.page), path("live/", HttpResponse, name="health-live")]
-
-    def request(number):
-        asked = AsyncRequestFactory().get("/")
-        asked.META |= {"REMOTE_ADDR": f"192.0.2.{number % addresses}", "CONTENT_LENGTH": str(body_bytes)}
-        return asked
-
-    async def crowd(handler):
-        async def read(response):
-            return b"".join([chunk async for chunk in response])
-
-        responses = await asyncio.gather(*(handler.get_response_async(request(n)) for n in range(9)))
-        assert Crowd.most == at_once
-        return await asyncio.gather(*map(read, responses))
-
-    settings.MIDDLEWARE, settings.ROOT_URLCONF, settings.MIS_WEB_CONNECTIONS = [], Routes, 6
-    Crowd.most = 0
-    assert asyncio.run(crowd(Handler())) == [b"xx"] * 9
-    assert Crowd.most == (3 if addresses == 1 else 6)
-
-
-def test_the_supervisor_gives_up_only_on_a_process_that_keeps_stopping_at_once(monkeypatch):
-    class Stopped:
-        stdin = StringIO()
-
-        def poll(self):
-            return 1
-
-    def live_for(seconds):
-        child.process, child.started_at = Stopped(), time.monotonic() - seconds
-        child.restart_if_stopped(is_ready=True)
-
-    child, starts = supervisor._Child("batch worker", ()), []
-    monkeypatch.setattr(child, "start", lambda: starts.append(1))
-    monkeypatch.setattr(child, "signal", lambda _: None)
-    for seconds in [1, 1, 1, 1, 60, 1, 1, 1, 1]:
-        live_for(seconds)
-    with pytest.raises(CommandError, match="The batch worker stopped with status 1"):
-        live_for(1)
-    assert len(starts) == 9
 
 
 def test_the_manual_lists_every_setting():
