@@ -27,7 +27,8 @@ from benchmarks.history_data import (
     point_name,
     write_sorted_prices,
 )
-from benchmarks.history_portal import Portal, installed, serving
+from benchmarks.history_portal import Portal, serving
+from benchmarks.home import filled_home
 from benchmarks.timing import Benchmark, best
 from settlements.clock import DAY
 
@@ -42,13 +43,12 @@ def a_month(kept_in: Path | None = None) -> Iterator[Benchmark]:
         print("History is not measured: set TEST_DATABASE_URL to a PostgreSQL server.")
         return
     with ExitStack() as stack:
-        folder = kept_in or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         whole, tenth = (
-            stack.enter_context(installed(url, folder, "history_data", days, keep=bool(kept_in)))
+            stack.enter_context(filled_home(url, "history_data", days, kept_in))
             for days in (_DAYS, _DAYS // 10)
         )
         with serving(whole) as month, serving(tenth) as less:
-            yield from _one_point(month, _sorted_file(folder / str(_DAYS)))
+            yield from _one_point(month, _sorted_file(Path(whole["MIS_HOME"])))
             yield from _growth(month, less)
         for extension in ("csv", "parquet"):
             with serving(whole) as fresh:  # One that has served much would have memory to spare.

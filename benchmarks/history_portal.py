@@ -1,19 +1,18 @@
 """A portal on PostgreSQL that holds some days of ERCOT-size history, and a client that times it."""
 
 import http.client
-import os
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import psutil
-import psycopg
 
-from benchmarks.server import HOST, web_server
+from benchmarks.home import filled_home
+from benchmarks.server import web_server
+from benchmarks.services import HOST
 
 _TOKENS = """
 from knox.models import AuthToken
@@ -46,33 +45,10 @@ class Portal:
         return float(sum(each.memory_info().rss for each in [self.server, *self.server.children()])) / 1e6
 
 
-@contextmanager
-def installed(server_url: str, folder: Path, filler: str, days: int, keep: bool) -> Iterator[dict[str, str]]:
-    """The environment of an installation that the module `filler` has given so many days.
-
-    One that is kept is not built again.
-    """
-    name, home = f"nodal_mis_{filler}_{days}" + ("" if keep else f"_{os.getpid()}"), folder / str(days)
-    url = urlsplit(server_url)._replace(path=f"/{name}").geturl()
-    environment = {**os.environ, "MIS_HOME": str(home), "DATABASE_URL": url, "REDIS_URL": ""}
-    environment["DJANGO_SETTINGS_MODULE"] = "portal.config.settings"
-
-    def on_server(statement: str) -> None:
-        with psycopg.connect(server_url, autocommit=True) as connection:
-            connection.execute(statement.encode())
-
-    try:
-        if not (home / "built").exists():
-            on_server(f"DROP DATABASE IF EXISTS {name}")
-            on_server(f"CREATE DATABASE {name}")
-            subprocess.run(
-                [sys.executable, "-m", f"benchmarks.{filler}", str(days)], env=environment, check=True
-            )
-            (home / "built").touch()
-        yield environment
-    finally:
-        if not keep:
-            on_server(f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
+def installed(
+    server_url: str, folder: Path, filler: str, days: int, keep: bool
+) -> AbstractContextManager[dict[str, str]]:
+    return filled_home(server_url, filler, days, folder if keep else None)
 
 
 @contextmanager

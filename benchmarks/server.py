@@ -1,13 +1,12 @@
 """A web server on the loopback, for as long as a benchmark needs it."""
 
-import socket
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 
-HOST = "127.0.0.1"
+from benchmarks.services import HOST, free_port
 
 
 @contextmanager
@@ -15,8 +14,7 @@ def web_server(
     application: str, ask: Callable[[int], object], environment: Mapping[str, str] | None = None
 ) -> Iterator[tuple[int, int]]:
     """Its port and process id, once `ask` has had an answer at that port."""
-    with socket.create_server((HOST, 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     options = f"--interface asginl --host {HOST} --port {port} --no-ws --log-level error"
     command = [sys.executable, "-m", "granian", *options.split(), "--workers-kill-timeout", "2", application]
     with subprocess.Popen(command, env=environment) as process:

@@ -10,7 +10,8 @@ from collections import Counter, defaultdict
 from django.conf import settings
 from django.db import connection
 
-from benchmarks.home import new_database, new_home
+from benchmarks.home import new_home
+from benchmarks.services import new_database
 from benchmarks.simulated import queued_runs, simulated_market
 from benchmarks.soak import PEAK_HOUR, SOAKS, SUMMER_DAY
 from benchmarks.timing import peak_megabytes
@@ -54,9 +55,8 @@ def measure(network: str) -> None:
         broken = Run.objects.exclude(status=Status.SUCCEEDED)
         assert not broken, [(run, run.log) for run in broken]
         after = _stored()
-        feed_days(
-            market.example, [SUMMER_DAY.start + DAY]
-        )  # A day's offers and plans come once, not each hour.
+        # A day's offers and plans come once, not each hour.
+        feed_days(market.example, [SUMMER_DAY.start + DAY])
         daily = _stored() - after
         grid = world_of(market.example).market
     size = f"{len(grid.units.name):,} Resources, {len(grid.outages.names):,} contingencies"

@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
+from benchmarks.services import free_port
 from settlements.clock import SCED_INTERVAL, interval_start
 from tests.conftest import ROOT
 from tests.faults.clock import Clock
@@ -17,7 +18,6 @@ from tests.faults.poller import Poller, Refused, get
 from tests.faults.services import PostgreSQL, Redis
 from tests.faults.traps import Trap
 from tests.samples import NOON
-from tests.services import free_port
 from tests.system.processes import COMMAND, Installation, eventually
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import psycopg
 import redis
 
-from tests.services import free_port
+from benchmarks.services import free_port
 from tests.system.processes import eventually
 
 

@@ -3,9 +3,9 @@
 import pytest
 from moto.server import ThreadedMotoServer
 
+from benchmarks.services import free_port
 from tests.faults.test_outages import HEALTHY, recovers_unaided, sced
 from tests.s3 import s3_server
-from tests.services import free_port
 
 pytestmark = pytest.mark.faults
 

@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager, nullcontext, suppress
 
 import requests
 
+from benchmarks.services import free_port, new_database
 from tests.conftest import ROOT
-from tests.services import free_port, new_database
 from tests.system.processes import Installation, eventually
 
 MOST_WAITING, RATE_OF_THE_SECOND = 60, 60

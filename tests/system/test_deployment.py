@@ -17,13 +17,13 @@ import redis
 import requests
 import yaml
 
+from benchmarks.services import free_port, new_database
 from portal.config.celery import QUEUES
 from portal.config.services import broker_options
 from tests.conftest import ROOT
 from tests.portal.accounts import PASSWORD, app_code
 from tests.s3 import s3_bucket, s3_server
 from tests.samples import auction_files, save, three_bus
-from tests.services import free_port, new_database
 from tests.system.processes import Installation, eventually
 
 DEPLOY = ROOT / "deploy"

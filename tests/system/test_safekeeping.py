@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.services import new_database
 from tests.conftest import ROOT
 from tests.promises.store_home import HOMES
-from tests.services import new_database
 from tests.system.processes import Installation, eventually
 
 pytestmark = [pytest.mark.slow, pytest.mark.services]
