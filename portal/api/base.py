@@ -1,4 +1,4 @@
-"""What every route shares: errors, page sizes and cursors."""
+"""What every route shares: errors, page sizes, cursors and the names of files."""
 
 import uuid
 from collections.abc import Iterable, Sequence
@@ -11,6 +11,7 @@ from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from portal.http.parameters import counting_number
 from portal.http.responses import file_response
 from portal.intake.expiry import Expired
 from portal.participants.owned import Owned, OwnedQuerySet
@@ -42,10 +43,7 @@ def handle_exception(error: Exception, context: dict[str, Any]) -> Response | No
 
 
 def page_size(request: Request, default: int, most: int) -> int:
-    text = request.query_params.get("limit") or str(default)
-    if not (text.isascii() and text.isdigit() and len(text) < 10 and int(text) > 0):
-        raise InputError("limit: give a whole number above 0.")
-    return min(int(text), most)
+    return min(counting_number(request.query_params, "limit", default), most)
 
 
 def at_cursor(records: OwnedQuerySet[Record], cursor: str) -> Record:

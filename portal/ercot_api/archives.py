@@ -20,7 +20,7 @@ from settlements.errors import InputError
 
 MOST_IDS = 1000
 """For every product: gridstatus sends this many, whatever the product's `downloadLimit` says."""
-_BOUNDS = ("postDatetimeFrom", "postDatetimeTo")
+_FROM, _TO = "postDatetimeFrom", "postDatetimeTo"
 _SIMULATED_BUNDLES = 1_000_000
 Entry = tuple[int, str, datetime]
 
@@ -51,11 +51,11 @@ def bundles(request: HttpRequest, user: Reader, emil_id: str) -> HttpResponseBas
     if "download" in request.GET:
         return _bundle(request, shelf, whole_number("download", request.GET["download"]))
     (first, last), paging = _bounds(request), Paging.parse(request.GET)
+    ends = {month: Period.of_month(month).end for month in shelf.months()}
     entries = [
         (_bundle_id(shelf, month), _bundle_name(shelf, month), end)
-        for month in shelf.months()
-        if (first or Period.of_month(month).end) <= (end := Period.of_month(month).end) <= (last or end)
-        and end <= timezone.now()
+        for month, end in ends.items()
+        if (first or end) <= end <= (last or end) and end <= timezone.now()
     ]
     page = entries[paging.first : paging.first + paging.size]
     return _listing(request, shelf, "bundle", page, paging, len(entries))
@@ -68,6 +68,7 @@ def bundle_download(request: HttpRequest, user: Reader, emil_id: str) -> HttpRes
 
 
 def _bundle_id(shelf: Shelf, month: date) -> int:
+    """Such as -202601. No document's id is negative."""
     return -(shelf.simulated * _SIMULATED_BUNDLES + month.year * 100 + month.month)
 
 
@@ -89,13 +90,12 @@ def _bundle(request: HttpRequest, shelf: Shelf, id: int) -> HttpResponseBase:
 
 def _bounds(request: HttpRequest) -> tuple[datetime | None, datetime | None]:
     """Both are included. In the repeated hour they reach as far as they can."""
-    refuse_unread(request.GET, [*_BOUNDS, *COMMON])
-    first, last = (
-        instants(wall_time(name, text, end_of_day=bool(side)))[side] if text else None
-        for side, name in enumerate(_BOUNDS)
-        for text in [request.GET.get(name, "").strip()]
+    refuse_unread(request.GET, [_FROM, _TO, *COMMON])
+    first, last = (request.GET.get(name, "").strip() for name in (_FROM, _TO))
+    return (
+        min(instants(wall_time(_FROM, first))) if first else None,
+        max(instants(wall_time(_TO, last, end_of_day=True))) if last else None,
     )
-    return first, last
 
 
 def _ids(request: HttpRequest, most: int) -> set[int]:

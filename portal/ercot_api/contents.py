@@ -9,9 +9,9 @@ from functools import lru_cache
 import polars as pl
 from django.contrib.auth.models import AnonymousUser
 
-from portal.ercot_api import disclosure_layouts
 from portal.ercot_api.fields import POSTED, Layout
 from portal.ercot_api.files import CDR_NAMESPACE, Member, as_csv, as_xml
+from portal.ercot_api.layouts import disclosure
 from portal.ercot_api.models import Document, central
 from portal.postings.auctions import zip_made_by
 from portal.postings.crr_totals import path_totals_zip
@@ -93,7 +93,7 @@ def notes_of(posting: Posting, slugs: Collection[str]) -> list[str]:
 def sced_disclosure(document: Document) -> Iterator[Member]:
     """A correction may replace one table only, so the other is the one that stood at the time."""
     day, of_day = operating_day(document.published), _standing_with(document.posting)
-    for name, layout in disclosure_layouts.MEMBERS.items():
+    for name, layout in disclosure.MEMBERS.items():
         rows = rows_of(CATALOG[layout.slug], of_day.filter(report=layout.slug))
         chunks = (
             as_csv(layout.as_text(rows.slice(first, _CHUNK_ROWS)), quoted=True, header=not first)

@@ -22,8 +22,7 @@ from portal.participants.access import Reader
 from portal.participants.series import names_simulated
 from portal.postings.audit import note_postings
 from portal.postings.models import Posting, PostingQuerySet
-from portal.postings.query import RowQuery
-from portal.reports import CATALOG
+from portal.postings.query import RowQuery, has_series
 from portal.storage.files import fetch, store
 from settlements.clock import CENTRAL, DAY, Period, day_start, operating_day
 
@@ -51,14 +50,11 @@ class Shelf:
         return f"SIMULATED {self.product.name}" if self.simulated else self.product.name
 
     def postings(self) -> PostingQuerySet:
-        return reduce(or_, self._histories())
+        histories = (RowQuery(each, self.user, self.simulated).history() for each in self.product.reports)
+        return reduce(or_, histories)
 
     def has_postings(self) -> bool:
-        # An order makes the database use its index.
-        return any(each.order_by("period_start").values_list("pk")[:1] for each in self._histories())
-
-    def _histories(self) -> list[PostingQuerySet]:
-        return [RowQuery(CATALOG[slug], self.user, self.simulated).history() for slug in self.product.slugs]
+        return any(has_series(each, self.user, self.simulated) for each in self.product.reports)
 
     def displayed(self) -> QuerySet[Document]:
         """The legacy servlets' window."""
@@ -86,11 +82,11 @@ class Shelf:
 
     def months(self) -> list[date]:
         """Those with files, newest first."""
-        is_ours = self.product.is_ours  # Then without giving each posting its document first.
-        files, time = (
-            (self.postings().standing(), "posted_at") if is_ours else (self._standing(), "published")
-        )
-        return list(map(operating_day, files.datetimes(time, "month", "DESC", tzinfo=CENTRAL)))
+        if self.product.is_ours:  # Without giving each posting its document first.
+            starts = self.postings().standing().datetimes("posted_at", "month", "DESC", tzinfo=CENTRAL)
+        else:
+            starts = self._standing().datetimes("published", "month", "DESC", tzinfo=CENTRAL)
+        return list(map(operating_day, starts))
 
     def listed(self) -> list[tuple[datetime, Document]]:
         """The display window, newest first, each with its PublishDate."""

@@ -109,3 +109,19 @@ def timestamp(
         Field(headers[0], names[0], wall_clock(instant), "DATETIME", reach),
         Field(headers[1], names[1], is_second_pass(instant), "BOOLEAN"),
     )
+
+
+def day(header: str, name: str, start: pl.Expr, reach: Reach | None = SAME_TIME) -> Field:
+    return Field(header, name, wall_clock(start).dt.date(), "DATE", reach)
+
+
+def hour_ending(start: pl.Expr) -> pl.Expr:
+    return wall_clock(start).dt.hour().cast(pl.Int64) + 1
+
+
+def hour_label(header: str, name: str, start: pl.Expr, digits: int) -> Field:
+    return Field(header, name, hour_ending(start).cast(pl.String).str.zfill(digits) + ":00", "VARCHAR")
+
+
+def dst_flag(instant: pl.Expr) -> Field:
+    return Field("DSTFlag", "DSTFlag", is_second_pass(instant), "BOOLEAN")

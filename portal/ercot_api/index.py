@@ -1,7 +1,7 @@
 """Gives postings their documents: ids, names and dates. That happens once, when they are first wanted."""
 
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, timedelta
 
 from django.db import IntegrityError, transaction
@@ -22,29 +22,35 @@ _ATTEMPTS = 50
 
 def index_ercots(product: Product) -> None:
     """Both series of a Public product. Postings commit in sequence, so the last document marks the place."""
-    for _ in range(_ATTEMPTS):
+
+    def undocumented() -> list[Posting]:
         latest = Document.objects.filter(report_type=product.type_id).order_by("-id")
         done = latest.values_list("posting__sequence", flat=True).first() or 0
         postings = Posting.objects.filter(report__in=product.slugs, sequence__gt=done).order_by("sequence")
         if product.whole_run:
-            new = list({posting.run_id: posting for posting in postings}.values())
-        else:
-            new = list(postings.filter(row_count__gt=0))
-        if _stored(product, list(filter(product.takes, new))):
-            return
-    raise RuntimeError(f"Other processes kept taking the ids meant for {product.emil_id}.")
+            last_of_each_run = {posting.run_id: posting for posting in postings}
+            return list(filter(product.takes, last_of_each_run.values()))
+        return list(filter(product.takes, postings.filter(row_count__gt=0)))
+
+    _index(product, undocumented)
 
 
 def index_ours(product: Product, postings: PostingQuerySet) -> None:
     """Only those asked for, since most Certified postings are never read this way."""
-    documented = Document.objects.filter(posting=OuterRef("pk"), report_type=product.type_id)
-    for _ in range(_ATTEMPTS):
+
+    def undocumented() -> list[Posting]:
+        documented = Document.objects.filter(posting=OuterRef("pk"), report_type=product.type_id)
         new = postings.filter(~Exists(documented)).select_related("owner")
         if new[MOST_AT_ONCE:].exists():
             raise InputError(f"More than {MOST_AT_ONCE:,} files match. Ask the archive for a shorter time.")
-        if _stored(product, list(new)):
-            return
-    raise RuntimeError(f"Other processes kept taking the ids meant for {product.emil_id}.")
+        return list(new)
+
+    _index(product, undocumented)
+
+
+def _index(product: Product, undocumented: Callable[[], list[Posting]]) -> None:
+    if not any(_stored(product, undocumented()) for _ in range(_ATTEMPTS)):
+        raise RuntimeError(f"Other processes kept taking the ids meant for {product.emil_id}.")
 
 
 def dates(product: Product, posting: Posting, covers: datetime) -> tuple[datetime, datetime]:
@@ -75,7 +81,8 @@ def _documents(product: Product, posting: Posting) -> Iterator[Document]:
             if is_repost or posted - published >= SECOND:
                 report, joint, time = stem.partition("_")
                 stem = f"{report}_retry{joint}{time}"
-            stem += "_xhr" * central(published).fold
+            if central(published).fold:  # November's second 01:00 hour.
+                stem += "_xhr"
         for format in product.formats:
             yield Document(
                 posting=posting,

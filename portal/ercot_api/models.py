@@ -5,6 +5,9 @@ from django.db import models
 from portal.postings.models import Posting
 from settlements.clock import CENTRAL
 
+DUNS = "0" * 16
+"""Participants have no DUNS number here. A Certified file has its owner's short name in its stem."""
+
 
 class Document(models.Model):
     """One of ERCOT's zips. Its rows stay in its posting, and so does the say over who may read it."""
@@ -63,10 +66,6 @@ class SpentIds(models.Model):
 
     def __str__(self) -> str:
         return f"DocIDs up to {self.last}"
-
-
-DUNS = "0" * 16
-"""Participants have no DUNS number here. A Certified file has its owner's short name in its stem."""
 
 
 def central(moment: datetime) -> datetime:

@@ -7,6 +7,7 @@ from typing import Any
 
 from django.http import QueryDict
 
+from portal.http.parameters import counting_number
 from portal.postings.query import refuse_unknown
 from settlements.clock import CENTRAL, DAY
 from settlements.errors import InputError
@@ -32,7 +33,8 @@ def wall_time(name: str, text: str, end_of_day: bool = False) -> datetime:
         raise InputError(f"{name}: give a year from 1900 to 9000.")
     if moment.tzinfo:
         return moment.astimezone(CENTRAL).replace(tzinfo=None)
-    return moment + (DAY - timedelta.resolution) * (end_of_day and len(text) <= len("2026-06-10"))
+    is_bare_date = len(text) <= len("2026-06-10")
+    return moment + DAY - timedelta.resolution if end_of_day and is_bare_date else moment
 
 
 def instants(wall: datetime) -> tuple[datetime, datetime]:
@@ -49,7 +51,8 @@ class Paging:
     @classmethod
     def parse(cls, params: QueryDict, largest: int = LARGEST_SIZE) -> "Paging":
         """A large size is capped, since clients ask for too much and then loop to `totalPages`."""
-        return cls(_counting(params, "page", 1), min(_counting(params, "size", DEFAULT_SIZE), largest))
+        page, size = counting_number(params, "page", 1), counting_number(params, "size", DEFAULT_SIZE)
+        return cls(page, min(size, largest))
 
     @property
     def first(self) -> int:
@@ -64,10 +67,3 @@ class Paging:
             "currentPage": self.page if total else 0,
             "query": {"parameterCount": len(filters), "parameters": filters, "sortedBy": sorted_by},
         }
-
-
-def _counting(params: QueryDict, name: str, default: int) -> int:
-    text = params.get(name, "").strip() or str(default)
-    if not (text.isascii() and text.isdigit() and len(text) <= 12 and int(text) > 0):
-        raise InputError(f"{name}: give a whole number above 0.")
-    return int(text)

@@ -13,7 +13,7 @@ from portal.ercot_api.routes import marked, route, shelf_of
 from portal.ercot_api.rows import MOST_MATCHES, Selection
 from portal.participants.access import Reader
 
-_ROOT = "/api/public-reports"
+ROOT = "api/public-reports"
 _MOST_CELLS = 2_000_000
 _ARCHIVE_DAYS = 36500
 _UNUSED = ("eceii", "userGuide", "extractSubscriber", "certificateRole", "ddlName", "notificationType")
@@ -23,7 +23,7 @@ def link(request: HttpRequest, path: str = "") -> dict[str, str]:
     """It keeps the caller's choice of series."""
     series = request.GET.get("series")
     query = f"?series={series}" if series and "?" not in path else ""
-    return {"href": request.build_absolute_uri(f"{_ROOT}{path.lower()}{query}")}
+    return {"href": request.build_absolute_uri(f"/{ROOT}{path.lower()}{query}")}
 
 
 def named_shelf(request: HttpRequest, user: Reader, emil_id: str) -> Shelf:
@@ -48,9 +48,8 @@ def product_detail(request: HttpRequest, user: Reader, emil_id: str) -> HttpResp
 def artifact_rows(request: HttpRequest, user: Reader, emil_id: str, artifact: str) -> HttpResponse:
     shelf = named_shelf(request, user, emil_id)
     product = shelf.product
-    if (
-        layout := next((each for each in product.artifacts if each.artifact == artifact.lower()), None)
-    ) is None:
+    layout = next((each for each in product.artifacts if each.artifact == artifact.lower()), None)
+    if layout is None:
         raise Http404(f"{product.emil_id} has no such artifact.")
     selection = Selection.parse(shelf, layout, request.GET)
     paging = Paging.parse(request.GET, min(LARGEST_SIZE, _MOST_CELLS // len(layout.fields)))
@@ -107,7 +106,7 @@ def _described(request: HttpRequest, shelf: Shelf) -> dict[str, Any]:
         "channel": "Public API, MIS",
         "postingType": "Report",
         "market": product.market,
-        "fileType": {"cdr": "zip,csv,xml", "rpt": "zip,csv,xml"}.get(product.prefix, "zip,csv"),
+        "fileType": "zip,csv,xml" if product.prefix in ("cdr", "rpt") else "zip,csv",
         "contentType": "DATA" if product.artifacts else "BINARY",
         "xsdName": "Current_Day_Reports.xsd" if product.prefix == "cdr" else "",
         "misPostingLocation": page,

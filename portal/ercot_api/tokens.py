@@ -16,7 +16,7 @@ from portal.audit.trail import record
 from portal.participants import tokens
 from portal.participants.access import Reader
 from portal.participants.credentials import user_for
-from portal.participants.mfa import has_mfa, must_have_mfa
+from portal.participants.mfa import password_is_enough
 from portal.participants.models import User
 
 LIFETIME_SECONDS = 3600
@@ -45,11 +45,11 @@ def token(request: HttpRequest) -> HttpResponse:
         return _refused("invalid_request", "Give a username and a password.")
     if (user := user_for(request, username, secret)) is None:
         return _refused("access_denied", _REFUSAL)
-    api_token = tokens.find(secret)
-    api_token = vars(request)["auth"] = api_token if api_token and api_token.user == user else None
+    found = tokens.find(secret)
+    api_token = found if found and found.user == user else None
+    vars(request)["auth"] = api_token  # Where the audit trail looks.
     record(Action.SIGN_IN, f"{user}: signed in for an hour", user.participant_id, user)
-    proof = _proof(user, api_token)
-    issued = signing.dumps([user.pk, proof, secrets.token_hex(4)], salt=__name__)
+    issued = signing.dumps([user.pk, _proof(user, api_token), secrets.token_hex(4)], salt=__name__)
     return JsonResponse(
         {
             "id_token": issued,
@@ -68,7 +68,7 @@ def caller(request: HttpRequest) -> Reader:
     if scheme.lower() != "bearer":
         return AnonymousUser()
     text = text.strip()
-    user, api_token = _signed_in(text) if ":" in text else _holder(text)
+    user, api_token = _signed_in(text) if ":" in text else _holder(text)  # Only signed text has a colon.
     if not user.is_active:
         raise BadToken
     vars(request).update(user=user, auth=api_token)  # Where the audit trail looks, as on our own routes.
@@ -88,7 +88,7 @@ def _signed_in(text: str) -> tuple[User, AuthToken | None]:
         user = User.objects.get(pk=pk)
     except (signing.BadSignature, User.DoesNotExist):
         raise BadToken from None
-    if constant_time_compare(proof, _proof(user, None)) and not (has_mfa(user) or must_have_mfa(user)):
+    if constant_time_compare(proof, _proof(user, None)) and password_is_enough(user):
         return user, None
     for each in AuthToken.objects.filter(user=user):
         if not tokens.has_expired(each) and constant_time_compare(proof, _proof(user, each)):

@@ -4,7 +4,7 @@ from django.urls import path, re_path
 
 from portal.ercot_api import archives, public_api, servlets, tokens
 
-_API = "api/public-reports"
+_API = public_api.ROOT
 
 urlpatterns = [
     path("misapp/servlets/IceDocListJsonWS", servlets.document_list, name="ercot-documents"),

@@ -8,8 +8,9 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from portal.auctions.models import SIMULATED_PREFIX
-from portal.ercot_api import contents, disclosure_layouts, layouts
+from portal.ercot_api import contents
 from portal.ercot_api.fields import Layout
+from portal.ercot_api.layouts import disclosure, load, prices
 from portal.ercot_api.models import central
 from portal.ercot_api.products.product import LateDate, Product
 from portal.postings.models import Posting
@@ -31,6 +32,7 @@ def _after(delay: timedelta, length: timedelta) -> Callable[[datetime], Period]:
 
 
 def _day_before(covers: datetime) -> Period:
+    """From 13:30, when a Day-Ahead Market posts its prices."""
     day = Period.of_days(operating_day(covers) - DAY)
     return Period(day.end - 10.5 * HOUR, day.end)
 
@@ -103,34 +105,34 @@ def _auctions(emil_id: str, monthly: bool) -> Product:
 
 
 ERCOTS = (
-    _current_day_report("NP6-970-CD", "RTDLMPRNLZHUBNP6970", 5, layouts.PROJECTED_LMPS),
-    _current_day_report("NP6-788-CD", "LMPSROSNODENP6788", 5, layouts.LMPS, late_date="next"),
+    _current_day_report("NP6-970-CD", "RTDLMPRNLZHUBNP6970", 5, prices.PROJECTED_LMPS),
+    _current_day_report("NP6-788-CD", "LMPSROSNODENP6788", 5, prices.LMPS, late_date="next"),
     _current_day_report(
-        "NP6-787-CD", "LMPSELECTBUSNP6787", 5, layouts.BUS_LMPS, layouts.CAPPED_BUS_LMPS, late_date="next"
+        "NP6-787-CD", "LMPSELECTBUSNP6787", 5, prices.BUS_LMPS, prices.CAPPED_BUS_LMPS, late_date="next"
     ),
     _current_day_report(
         "NP6-322-CD",
         "SCEDSYSLAMBDANP6322",
         5,
-        layouts.SYSTEM_LAMBDA,
-        layouts.CAPPED_SYSTEM_LAMBDA,
+        prices.SYSTEM_LAMBDA,
+        prices.CAPPED_SYSTEM_LAMBDA,
         late_date="posted",
     ),
     replace(
-        _current_day_report("NP6-905-CD", "", 7, layouts.SETTLEMENT_POINT_PRICES, late_date="posted"),
+        _current_day_report("NP6-905-CD", "", 7, prices.SETTLEMENT_POINT_PRICES, late_date="posted"),
         stem=lambda covers, _: f"SPPHLZNP6905_{central(covers + SETTLEMENT_INTERVAL):%Y%m%d_%H%M}",
         frequency="Chron - 15 Minutes",
         slot=_after(SETTLEMENT_INTERVAL, SETTLEMENT_INTERVAL),
     ),
-    _hourly("NP6-86-CD", "SCEDBTCNP686", 7, layouts.SHADOW_PRICES),
-    _hourly("NP6-235-CD", "SYSWIDEDEMANDNP6235", 7, layouts.SYSTEM_DEMAND),
-    _hourly("NP3-560-CD", "LFCCONGESTNP3560", 7, layouts.LOAD_FORECAST),
-    _hourly("NP3-561-CD", "LFCWEATHERNP3561", 7, layouts.WEATHER_ZONE_FORECAST),
-    _hourly("NP3-565-CD", "LFMODWEATHERNP3565", 7, layouts.FORECAST_BY_MODEL),
-    _hourly("NP3-233-CD", "HRLYRESOUTCAPNP3233", 31, layouts.OUTAGE_CAPACITY),
-    replace(_hourly("NP4-159-CD", "LDFNP4159", 365, layouts.DISTRIBUTION_FACTORS), download_limit=5),
+    _hourly("NP6-86-CD", "SCEDBTCNP686", 7, prices.SHADOW_PRICES),
+    _hourly("NP6-235-CD", "SYSWIDEDEMANDNP6235", 7, load.SYSTEM_DEMAND),
+    _hourly("NP3-560-CD", "LFCCONGESTNP3560", 7, load.LOAD_FORECAST),
+    _hourly("NP3-561-CD", "LFCWEATHERNP3561", 7, load.WEATHER_ZONE_FORECAST),
+    _hourly("NP3-565-CD", "LFMODWEATHERNP3565", 7, load.FORECAST_BY_MODEL),
+    _hourly("NP3-233-CD", "HRLYRESOUTCAPNP3233", 31, load.OUTAGE_CAPACITY),
+    replace(_hourly("NP4-159-CD", "LDFNP4159", 365, load.DISTRIBUTION_FACTORS), download_limit=5),
     replace(
-        _hourly("NP4-190-CD", "DAMSPNP4190", 31, layouts.DAY_AHEAD_PRICES),
+        _hourly("NP4-190-CD", "DAMSPNP4190", 31, prices.DAY_AHEAD_PRICES),
         frequency="Chron - Daily",
         market="Day-Ahead Market",
         slot=_day_before,
@@ -148,7 +150,7 @@ ERCOTS = (
         members=lambda _, document: contents.sced_disclosure(document),
         display_days=1462,
         frequency="Chron - Daily",
-        artifacts=tuple(disclosure_layouts.MEMBERS.values()),
+        artifacts=tuple(disclosure.MEMBERS.values()),
         slot=lambda covers: Period.of_days(operating_day(protected_until(operating_day(covers)))),
         whole_run=True,
         download_limit=25,

@@ -12,9 +12,7 @@ from portal.ercot_api.models import central
 from portal.ercot_api.products.product import Product
 from portal.postings.models import Posting
 from portal.reports.declaration import Every, Report, instant
-from settlements.clock import (
-    HOUR,
-)
+from settlements.clock import HOUR
 
 _DATA_TYPES: dict[str, DataType] = {
     "text": "VARCHAR",
@@ -35,6 +33,12 @@ def _own_fields(report: Report, time: str) -> Iterable[Field]:
             yield Field(name, name, value, _DATA_TYPES[column.kind])
 
 
+def _time_column(report: Report) -> str:
+    """The column that says when a row is, if each row is about one instant."""
+    ends = report.span[1] if report.span else pl.lit(None)
+    return next((name for name in report.all_columns if instant(name)[1].meta.eq(ends)), "")
+
+
 def own_product(report: Report) -> Product:
     """Its ids follow from the slug, so that they outlast changes to the catalog."""
 
@@ -42,8 +46,7 @@ def own_product(report: Report) -> Product:
         name = f"{report.slug.upper().replace('-', '')}_{central(covers):%Y%m%d_%H%M%S}"
         return f"{name}_{re.sub('[^A-Za-z0-9]', '-', posting.owner.code)}" if posting.owner else name
 
-    ends = report.span[1] if report.span else pl.lit(None)
-    time = next((name for name in report.all_columns if instant(name)[1].meta.eq(ends)), "")
+    time = _time_column(report)
     is_frequent = isinstance(report.due, Every) and report.due.period < HOUR
     return Product(
         emil_id=f"MIS-{report.slug.upper()}",

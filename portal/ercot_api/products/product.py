@@ -16,9 +16,7 @@ from portal.postings.models import Posting, Provenance
 from portal.reports import CATALOG
 from portal.reports.declaration import Report
 from portal.reports.ercot_listings import LISTINGS
-from settlements.clock import (
-    Period,
-)
+from settlements.clock import Period
 
 LateDate = Literal["due", "posted", "next"]
 _OWN_TYPES_FROM = 90_000_000
@@ -51,6 +49,10 @@ class Product:
     """One zip holds all that a Run posted, and replaces the one before it on the same subject."""
     takes: Callable[[Posting], bool] = lambda _: True
     download_limit: int = 1000
+
+    @property
+    def reports(self) -> list[Report]:
+        return [CATALOG[slug] for slug in self.slugs]
 
     @property
     def report(self) -> Report:

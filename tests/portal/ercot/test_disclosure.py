@@ -7,7 +7,7 @@ import zipfile
 import pytest
 from django.test import Client
 
-from portal.ercot_api.disclosure_layouts import fitted
+from portal.ercot_api.layouts.disclosure import fitted
 from portal.jobs.real_time.disclosure import DISCLOSE, request_due_disclosures
 from portal.jobs.requests import rerun
 from portal.models import Posting, Representation, Run

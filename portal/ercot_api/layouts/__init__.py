@@ -1,0 +1,1 @@
+"""ERCOT's tables, as views of our reports."""
