@@ -9,10 +9,11 @@ from django.utils.text import Truncator
 
 from portal.audit.models import AuditEntry
 from portal.audit.table import MOST_ROWS, as_download, table_of
+from portal.participants.owned_admin import ReadOnlyAdmin
 
 
 @admin.register(AuditEntry)
-class AuditAdmin(admin.ModelAdmin[AuditEntry]):
+class AuditAdmin(ReadOnlyAdmin[AuditEntry]):
     list_display = ["when", "username", "action", "summary", "participant", "channel", "address"]
     list_filter = ["action", "channel", "role", "at"]
     list_select_related = ["participant"]
@@ -37,12 +38,3 @@ class AuditAdmin(admin.ModelAdmin[AuditEntry]):
             self.message_user(request, f"Choose at most {MOST_ROWS:,} entries.", "error")
             return None
         return as_download(table_of(entries, request.user))
-
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return False
-
-    def has_change_permission(self, request: HttpRequest, obj: AuditEntry | None = None) -> bool:
-        return False
-
-    def has_delete_permission(self, request: HttpRequest, obj: AuditEntry | None = None) -> bool:
-        return False

@@ -24,7 +24,8 @@ def audited(get_response: View) -> View:
                 response = get_response(request)
         if 300 <= response.status_code < 400 or response.status_code in (404, 500):
             return response
-        if "If-None-Match" in request.headers and response.get("Content-Type", "").startswith("text/html"):
+        is_page = response.get("Content-Type", "").startswith("text/html")
+        if is_page and "If-None-Match" in request.headers:  # It is refreshing itself.
             write_new_reads(visit)
         else:
             write_reads([visit])

@@ -13,7 +13,7 @@ from knox.models import AuthToken
 from portal.audit.models import Action
 from portal.audit.trail import note_records, record
 from portal.audit.visit import Seen, current, event, note
-from portal.participants import lockout
+from portal.participants import lockout, tokens
 from portal.participants.access import Topic
 from portal.participants.account_models import Invitation, Step
 from portal.participants.models import User
@@ -117,7 +117,7 @@ def _credential_changed(instance: Any, created: bool | None = None, raw: bool = 
     if raw or created is False:
         return
     if isinstance(instance, AuthToken):
-        name, verbs = f"token {instance.token_key[:8]}", ("revoked", "created")
+        name, verbs = f"token {tokens.shown_key(instance)}", ("revoked", "created")
     elif isinstance(instance, SocialAccount):
         name, verbs = "single sign-on", ("unlinked", "linked")
     elif instance.type == Authenticator.Type.TOTP:

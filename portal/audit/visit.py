@@ -17,6 +17,7 @@ from portal.http.addresses import address_of
 from portal.http.middleware import ERCOT_PATHS
 from portal.participants.access import Access
 from portal.participants.models import User
+from portal.participants.tokens import shown_key
 
 _CHANNELS = ((ERCOT_PATHS, Channel.ERCOT), ("/api/", Channel.API), ("/admin/", Channel.ADMIN))
 _current: ContextVar["Visit | None"] = ContextVar("visit", default=None)
@@ -92,13 +93,6 @@ def event(action: Action, what: str, participant_id: int | None, by: User | None
     return entry
 
 
-def token_label(token: AuthToken) -> str:
-    """As the list of tokens shows it."""
-    return (
-        f"{token.token_key[:8]} {token.terms.name}" if hasattr(token, "terms") else str(token.token_key[:8])
-    )
-
-
 def _entry(action: Action, participant_id: int | None, by: User | None, what: str, **more: Any) -> AuditEntry:
     return AuditEntry(
         action=action,
@@ -114,12 +108,17 @@ def _entry(action: Action, participant_id: int | None, by: User | None, what: st
 def _origin(request: HttpRequest) -> dict[str, str]:
     """The route's name stands for the URL, which may hold a secret or a Certified value."""
     token, match = getattr(request, "auth", None), request.resolver_match
+    channels = (each for start, each in _CHANNELS if request.path_info.startswith(start))
     return {
-        "channel": next((each for start, each in _CHANNELS if request.path_info.startswith(start)), "page"),
+        "channel": next(channels, Channel.PAGE),
         "route": match.view_name[:100] if match else "",
         "address": address_of(request)[:64],
-        "token": token_label(token) if isinstance(token, AuthToken) else "",
+        "token": _token_label(token) if isinstance(token, AuthToken) else "",
     }
+
+
+def _token_label(token: AuthToken) -> str:
+    return f"{shown_key(token)} {token.terms.name}" if hasattr(token, "terms") else shown_key(token)
 
 
 def _summary(group: list[Seen]) -> dict[str, Any]:

@@ -21,10 +21,8 @@ if any(_oidc := (MIS_OIDC_ISSUER, MIS_OIDC_CLIENT_ID, MIS_OIDC_CLIENT_SECRET)):
             "Set all of MIS_OIDC_ISSUER, MIS_OIDC_CLIENT_ID and MIS_OIDC_CLIENT_SECRET."
         )
     # TLS is what vouches for the provider's ID token.
-    if (_issuer := urlsplit(MIS_OIDC_ISSUER)).scheme != "https" and _issuer.hostname not in (
-        "127.0.0.1",
-        "localhost",
-    ):
+    _issuer = urlsplit(MIS_OIDC_ISSUER)
+    if _issuer.scheme != "https" and _issuer.hostname not in ("127.0.0.1", "localhost"):
         raise ImproperlyConfigured(f"MIS_OIDC_ISSUER must start with https://, not {MIS_OIDC_ISSUER!r}.")
 
 ACCOUNT_ADAPTER = "portal.web.accounts.adapters.AccountAdapter"

@@ -17,7 +17,7 @@ class ParticipantAdmin(admin.ModelAdmin[Participant]):
 
     def get_readonly_fields(self, request: HttpRequest, obj: Participant | None = None) -> list[str]:
         """CRRs are held, and statements issued, under the short name."""
-        return ["simulated", *["code"] * bool(obj and (obj.is_crr_account_holder or obj.is_qse))]
+        return ["simulated", "code"] if obj and (obj.is_crr_account_holder or obj.is_qse) else ["simulated"]
 
 
 class RepresentationFormSet(BaseInlineFormSet[Representation, Resource, Any]):

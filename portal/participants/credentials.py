@@ -5,7 +5,7 @@ from django.http import HttpRequest
 
 from portal.participants import lockout, tokens
 from portal.participants.account_models import Step
-from portal.participants.mfa import has_mfa, must_have_mfa
+from portal.participants.mfa import password_is_enough
 from portal.participants.models import User
 
 
@@ -19,12 +19,12 @@ def user_for(request: HttpRequest, username: str, secret: str) -> User | None:
     token = tokens.find(secret)
     if token and token.user.username == username:
         # An expired one is no guess: its script must not lock the owner out of the page that replaces it.
-        return token.user if token.user.is_active and not tokens.has_expired(token) else None
+        return token.user if tokens.works(token) else None
     try:
         user = password_owner(request, username, secret)
     except lockout.LockedOut:
         return None
-    return user if user and not must_have_mfa(user) and not has_mfa(user) else None
+    return user if user and password_is_enough(user) else None
 
 
 def password_owner(request: HttpRequest, username: str, password: str) -> User | None:

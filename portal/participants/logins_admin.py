@@ -10,7 +10,7 @@ from allauth.mfa.models import Authenticator
 from allauth.socialaccount.models import SocialAccount, SocialApp, SocialToken
 from django.contrib import admin
 from django.contrib.auth.admin import UserAdmin as BaseUserAdmin
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import QuerySet
 from django.forms import ModelForm
 from django.http import HttpRequest
 from django.utils import timezone
@@ -19,6 +19,7 @@ from knox.models import AuthToken
 
 from portal.participants import lockout, logins, tokens
 from portal.participants.account_models import Step
+from portal.participants.mfa import HAS_MFA
 from portal.participants.models import User
 
 admin.site.unregister([Authenticator, EmailAddress, AuthToken])  # The first would show everyone's MFA key.
@@ -44,8 +45,7 @@ class UserAdmin(BaseUserAdmin):  # type: ignore[type-arg]
     actions = ["lift_lock_out", "reset_mfa"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[User]:
-        apps = Authenticator.objects.filter(user=OuterRef("pk"), type=Authenticator.Type.TOTP)
-        users: QuerySet[User] = super().get_queryset(request).annotate(has_mfa=Exists(apps))
+        users: QuerySet[User] = super().get_queryset(request).annotate(has_mfa=HAS_MFA)
         return users
 
     @admin.display(boolean=True, description="MFA", ordering="has_mfa")

@@ -1,4 +1,4 @@
-"""The read-only admin that Inputs, Runs and Postings share."""
+"""The read-only admin that Inputs, Runs, Postings and the audit trail share."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
@@ -15,7 +15,18 @@ from portal.participants.owned import OwnedModel, OwnedQuerySet
 Record = TypeVar("Record", bound=Model)
 
 
-class OwnedAdmin(admin.ModelAdmin[OwnedModel]):
+class ReadOnlyAdmin(admin.ModelAdmin[Record]):
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: Record | None = None) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: Record | None = None) -> bool:
+        return False
+
+
+class OwnedAdmin(ReadOnlyAdmin[OwnedModel]):
     search_fields = ["uid", "subject", "owner__code"]
     list_select_related = ["owner"]
     ordering = ["-id"]
@@ -26,15 +37,6 @@ class OwnedAdmin(admin.ModelAdmin[OwnedModel]):
         records = super().get_queryset(request)
         assert isinstance(records, OwnedQuerySet)
         return records.visible_to(request.user)
-
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return False
-
-    def has_change_permission(self, request: HttpRequest, obj: OwnedModel | None = None) -> bool:
-        return False
-
-    def has_delete_permission(self, request: HttpRequest, obj: OwnedModel | None = None) -> bool:
-        return False
 
 
 def one_of(field: str, values: Iterable[str]) -> type[admin.SimpleListFilter]:

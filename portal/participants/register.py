@@ -26,9 +26,8 @@ def qse_of(day: date, simulated: bool) -> dict[str, str]:
 def representations_of(qse: Participant, simulated: bool) -> dict[str, list[Representation]]:
     """By Resource, in order."""
     spans: dict[str, list[Representation]] = {}
-    for each in Representation.objects.filter(qse=qse, resource__simulated=simulated).select_related(
-        "resource"
-    ):
+    represented = Representation.objects.filter(qse=qse, resource__simulated=simulated)
+    for each in represented.select_related("resource"):
         spans.setdefault(each.resource.name, []).append(each)
     return spans
 

@@ -30,5 +30,14 @@ def has_expired(token: AuthToken) -> bool:
     return token.expiry is not None and token.expiry <= timezone.now()
 
 
+def works(token: AuthToken) -> bool:
+    return bool(token.user.is_active) and not has_expired(token)
+
+
+def shown_key(token: AuthToken) -> str:
+    """The first characters, by which the list of tokens and the audit trail name it."""
+    return str(token.token_key[:8])
+
+
 def scope_of(token: AuthToken) -> Scope:
     return Scope(token.terms.scope) if hasattr(token, "terms") else Scope.SUBMIT

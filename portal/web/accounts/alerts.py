@@ -20,7 +20,9 @@ _MOST_EVENTS = 20
 
 
 class AlertForm(forms.Form):
-    kind = Kind.STATEMENT
+    """The page has one of each kind, and only the one whose button was pressed takes the data."""
+
+    kind: Kind
 
     def __init__(self, user: User, data: Any) -> None:
         super().__init__(data if data and data.get("kind") == self.kind else None, auto_id=f"{self.kind}_%s")
@@ -75,6 +77,10 @@ class LateForm(AlertForm):
         self.fields["subject"] = forms.ChoiceField(label="Report", choices=choices)
 
 
+class StatementForm(AlertForm):
+    kind = Kind.STATEMENT
+
+
 class AddressForm(forms.Form):
     email = forms.EmailField(
         label="Your email address",
@@ -109,7 +115,9 @@ def alerts_page(request: HttpRequest) -> HttpResponse:
     if address.is_valid():
         changed: HttpResponse = _set_address(request, user, address.cleaned_data["email"])
         return changed
-    kinds = [PriceForm, LateForm, *([AlertForm] if user.participant and user.participant.is_qse else [])]
+    kinds: list[type[AlertForm]] = [PriceForm, LateForm]
+    if user.participant and user.participant.is_qse:
+        kinds.append(StatementForm)
     offered = {str(each.kind): each(user, request.POST) for each in kinds}
     if asked := next((each for each in offered.values() if each.is_valid()), None):
         messages.success(request, f"Added: {watching.start(Alert(**asked.terms()))}.")

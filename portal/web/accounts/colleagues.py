@@ -4,13 +4,12 @@ from collections.abc import Callable
 from functools import wraps
 
 from allauth.account.decorators import reauthentication_required
-from allauth.mfa.models import Authenticator
 from django import forms
 from django.contrib import messages
 from django.contrib.auth.decorators import login_required
 from django.contrib.auth.forms import SetPasswordForm
 from django.db import transaction
-from django.db.models import Exists, OuterRef, Subquery
+from django.db.models import OuterRef, Subquery
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
@@ -18,6 +17,7 @@ from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_http_methods, require_safe
 
 from portal.participants import colleagues, lockout
+from portal.participants.mfa import HAS_MFA
 from portal.participants.models import PARTICIPANT_ROLES, Role, User
 
 Page = Callable[..., HttpResponse]
@@ -56,7 +56,7 @@ def for_user_admins(page: Page) -> Page:
 def user_list(request: HttpRequest, admin: User) -> HttpResponse:
     users = colleagues.managed_by(admin).select_related("invitation").order_by("username")
     described = users.annotate(
-        has_mfa=Exists(Authenticator.objects.filter(user=OuterRef("pk"))),
+        has_mfa=HAS_MFA,
         link_expires_at=Subquery(
             colleagues.open_invitations().filter(user=OuterRef("pk")).values("expires_at")
         ),
@@ -72,11 +72,11 @@ def invite(request: HttpRequest, admin: User) -> HttpResponse:
     form = InviteForm(request.POST if request.method == "POST" else None)
     if form.is_valid():
         try:
-            return _link_page(
-                request, form.cleaned_data["username"], colleagues.invite(admin, **form.cleaned_data)
-            )
+            secret = colleagues.invite(admin, **form.cleaned_data)
         except forms.ValidationError as error:
             form.add_error(None, error)
+        else:
+            return _link_page(request, form.cleaned_data["username"], secret)
     context = {"tab": "users", "form": form}
     return render(request, "accounts/invite.html", context, status=400 if form.errors else 200)
 

@@ -61,9 +61,7 @@ def _works(secret: str) -> bool:
 @sensitive_post_parameters()
 def set_up(request: HttpRequest, secret: str) -> HttpResponse:
     if _works(secret):
-        form = FirstLoginForm(
-            request.POST if request.method == "POST" else None, instance=User(role=Role.STAFF)
-        )
+        form = FirstLoginForm(request.POST if request.method == "POST" else None)
         form.instance.role = Role.STAFF
         if not form.is_valid():
             return render(request, "setup.html", {"form": form}, status=400 if form.errors else 200)
