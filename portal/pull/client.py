@@ -1,7 +1,6 @@
 """Requests to one portal. URLs are built here and no redirect is followed, so the token stays with it."""
 
 import hashlib
-import itertools
 import re
 import threading
 import time
@@ -31,6 +30,11 @@ class Refused(InputError):
         self.status, self.body = status, body or {}
 
 
+class NoPortal(InputError):
+    def __init__(self, url: str) -> None:
+        super().__init__(f"{url} does not answer as a Nodal MIS portal does.")
+
+
 def portal_url(text: str) -> str:
     """The site's root, from that or from any URL of its API."""
     try:
@@ -58,11 +62,10 @@ class Portal:
 
     def json(self, path: str, **params: object) -> dict[str, Any]:
         def read(response: requests.Response) -> dict[str, Any]:
-            if "json" in response.headers.get("Content-Type", "") and isinstance(
-                body := response.json(), dict
-            ):
+            is_json = "json" in response.headers.get("Content-Type", "")
+            if is_json and isinstance(body := response.json(), dict):
                 return body
-            raise InputError(f"{self.url} does not answer as a Nodal MIS portal does.")
+            raise NoPortal(self.url)
 
         return self._get(path, params, read)
 
@@ -81,7 +84,8 @@ class Portal:
         self._get(f"postings/{id}/download/", {}, save)
 
     def _get(self, path: str, params: dict[str, Any], read: Callable[[requests.Response], T]) -> T:
-        for tries in itertools.count(1):
+        tries, pause = 1, _FIRST_PAUSE
+        while True:
             try:
                 with self._response(f"{self.url}/api/v1/{path}", params) as response:
                     return read(response)
@@ -89,15 +93,14 @@ class Portal:
                 why = str(error) if isinstance(error, PullError) else f"{self.url}: {_root_cause(error)}."
             if tries >= TRIES and not self.never_gives_up:
                 raise PullError(why)
-            pause = min(_FIRST_PAUSE * 2 ** min(tries - 1, 10), _LONGEST_PAUSE)
             self.say(f"{why} Trying again in {pause:g} s.")
             self._sleep(pause)
-        raise AssertionError
+            tries, pause = tries + 1, min(2 * pause, _LONGEST_PAUSE)
 
     def _response(self, url: str, params: dict[str, Any]) -> requests.Response:
         """A successful one. When the portal says to wait, every thread does, for as often as it says so."""
         while True:
-            self._sleep(0)
+            self._sleep(0)  # Only to notice a stop.
             while (pause := self._not_before - time.monotonic()) > 0:
                 self._sleep(pause)
             response = self._session().get(

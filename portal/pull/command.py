@@ -93,10 +93,10 @@ def _progress() -> Iterator[Callable[[Tally], None]]:
 
     def log(tally: Tally) -> None:
         nonlocal logged
-        if tally.postings > 1 and time.monotonic() > logged + _LOG_EVERY:
-            _say(f"So far: {tally}.")
+        if tally.postings <= 1:  # Time spent waiting for news does not count.
             logged = time.monotonic()
-        elif tally.postings == 1:
+        elif time.monotonic() > logged + _LOG_EVERY:
+            _say(f"So far: {tally}.")
             logged = time.monotonic()
 
     if console.is_terminal and sys.stdout.isatty():

@@ -80,12 +80,13 @@ class Mirror:
             return hashlib.file_digest(file, "sha256").hexdigest() == posting.sha256
 
     def damaged(self, read_all: bool) -> list[Posting]:
-        """Those whose files are gone or changed. Otherwise a file is read only if its size or time moved."""
+        """Those whose files are gone or changed. Unless `read_all`, an unchanged size and time pass."""
         found = []
         for path, text, *noted in self.index.execute("SELECT path, posting, size, modified FROM postings"):
             if read_all or _stamp(self.root / path) != tuple(noted):
                 posting = Posting.read(json.loads(text), path)
-                found += [] if self.is_intact(posting) else [posting]
+                if not self.is_intact(posting):
+                    found.append(posting)
         return found
 
     def draft_for(self, posting: Posting) -> Path:

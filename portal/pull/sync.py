@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from portal.pull.client import Portal, PullError, Refused
+from portal.pull.client import NoPortal, Portal, PullError, Refused
 from portal.pull.mirror import LOST, Mirror, Posting
 from settlements.errors import InputError
 
@@ -57,7 +57,10 @@ class Sync:
         ).hexdigest()
         cursor = "" if recheck or view != self.mirror.remembered("view") else self.mirror.remembered("cursor")
         self.mirror.remember(url=self.portal.url, view=view, cursor=cursor)
-        for posting in self.mirror.damaged(read_all=recheck):
+        self._repair(self.mirror.damaged(read_all=recheck))
+
+    def _repair(self, damaged: list[Posting]) -> None:
+        for posting in damaged:
             try:
                 self.mirror.add(posting, self._fetch(posting))
             except Refused as refusal:
@@ -68,7 +71,7 @@ class Sync:
             else:
                 self.tally.repairs += 1
                 self.progress(self.tally)
-        self.mirror.remember()
+        self.mirror.index.commit()
 
     def _refuse_another_portal(self) -> None:
         """The same portal may have moved."""
@@ -103,7 +106,7 @@ class Sync:
             self.mirror.remember(cursor="")
             return True
         if not (isinstance(page.get("results"), list) and isinstance(page.get("cursor"), str)):
-            raise InputError(f"{self.portal.url} does not answer as a Nodal MIS portal does.")
+            raise NoPortal(self.portal.url)
         if isinstance(expired := page.get("expired"), int):
             self.portal.say(f"Postings that expired before they could be fetched: {expired:,}.")
         postings = map(Posting.read, page["results"])
@@ -115,11 +118,7 @@ class Sync:
     def _withdraw_lost(self, restores: list[dict[str, str]]) -> None:
         """Those that the portal posted after its backup, and no longer has."""
         try:
-            spans = [
-                (datetime.fromisoformat(each["lost_after"]) if each["lost_after"] else None,
-                 datetime.fromisoformat(each["restored_at"]))
-                for each in restores
-            ]  # fmt: skip
+            spans = list(map(_lost_span, restores))
         except (KeyError, TypeError, ValueError) as error:
             raise PullError(f"The portal's list of restores cannot be read: {error!r}.") from error
         for span in reversed(spans):
@@ -152,3 +151,8 @@ class Sync:
         draft = self.mirror.draft_for(posting)
         self.portal.download(posting.id, posting.sha256, draft)
         return draft
+
+
+def _lost_span(restore: dict[str, str]) -> tuple[datetime | None, datetime]:
+    after = datetime.fromisoformat(restore["lost_after"]) if restore["lost_after"] else None
+    return after, datetime.fromisoformat(restore["restored_at"])
