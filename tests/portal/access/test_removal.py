@@ -1,10 +1,11 @@
 """Removing a user or a role ends access at once, by every door."""
 
 import pytest
+from django.contrib.sessions.models import Session
 from django.test import Client
 from django.urls import reverse
 
-from portal.api.waiting import Watcher
+from portal.api.watcher import Watcher
 from portal.audit.models import AuditEntry
 from portal.models import Participant, User
 from portal.participants.models import Role
@@ -63,17 +64,29 @@ def test_every_door_closes(market, how):
 
     assert all(doors().values())
     polls = [waiting_poll(each, "gredp-monthly") for each in (browser, script)]
-    assert Watcher()._look(polls, checks_all=True) == {}
+    assert Watcher().look(polls, checks_all=True) == {}
     REMOVALS[how]()
     assert [door for door, is_open in doors().items() if is_open] == []
     # None sends a waiting poll through its checks again.
-    assert Watcher()._look(polls, checks_all=True) == dict.fromkeys(polls)
+    assert Watcher().look(polls, checks_all=True) == dict.fromkeys(polls)
 
     if how in ("by a colleague", "no role by SQL"):
         submit("gredp", steady_fleet({("ALPHA_UNIT", "ALPHA"): 150}))
         last = AuditEntry.objects.latest("id")
-        assert Watcher()._look(polls, checks_all=False) == dict.fromkeys(polls)
+        assert Watcher().look(polls, checks_all=False) == dict.fromkeys(polls)
         assert AuditEntry.objects.latest("id") == last
+
+
+@pytest.mark.parametrize("how", ["new password", "expiry"])
+def test_a_session_that_has_ended_does_not_learn_when_a_posting_comes(real_time, clock, how):
+    poll = waiting_poll(confirmed(WHO), "base-points")
+    assert Watcher().look([poll], checks_all=True) == {}
+    if how == "expiry":
+        clock.move_to(Session.objects.get().expire_date.timestamp())
+    else:
+        form = {"oldpassword": PASSWORD} | dict.fromkeys(("password1", "password2"), "another long phrase")
+        assert confirmed(WHO).post("/accounts/password/", form).status_code == 302
+    assert Watcher().look([poll], checks_all=True) == {poll: None}
 
 
 def test_a_wrong_token_is_refused_rather_than_treated_as_anonymous(db):
