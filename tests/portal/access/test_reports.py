@@ -72,7 +72,7 @@ def test_every_report_shows_exactly_its_readers_rows(full_market, who):
             answers[reverse(name, args=[slug])].text.split("<main")[1]
             for name in ("report", "report-postings")
         ]
-        assert ('id="figure"' in pages[0], 'id="rows"' in pages[0]) == (bool(rows), bool(rows)), slug
+        assert ('class="chart"' in pages[0], 'id="rows"' in pages[0]) == (bool(rows), bool(rows)), slug
         if slug in CERTIFIED:
             lists = [answer.json() for url, answer in answers.items() if "?report=" in url]
             for content in (rows, *files, *pages, *lists):

@@ -174,7 +174,7 @@ def test_the_zip_has_ercots_members_with_proxies_marked_and_our_import_reads_it(
     assert api_rows("/np3-965-er/60_load_res_data_in_sced", sort="HDL") == []
     ours = rows(Client(), "sced-disclosure", proxy="true")
     assert {(each["resource"], each["curve"]) for each in ours} == {("BETA_UNIT", "extended offer")}
-    assert 'id="figure"' in Client().get("/reports/sced-disclosure/").text
+    assert 'class="chart"' in Client().get("/reports/sced-disclosure/").text
 
     submit("gredp", [Source(document["ConstructedName"], data)])
     scored = rows(with_token("alpha-viewer"), "gredp-intervals")
