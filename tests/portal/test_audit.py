@@ -15,7 +15,7 @@ from django.utils import timezone
 from knox.models import AuthToken
 
 from portal.api import downloads
-from portal.api.waiting import Watcher
+from portal.api.watcher import Watcher
 from portal.auctions.models import CrrAuction
 from portal.audit.models import AuditEntry
 from portal.audit.trail import forget_before
@@ -99,7 +99,7 @@ def test_waiting_polls_are_recorded_together_when_they_are_answered(market):
     polls = [waiting_poll(with_token(name), "gredp-intervals") for name in ("alpha-viewer", "beta", "gamma")]
     submit("gredp", steady_fleet({("ALPHA_UNIT", "ALPHA"): 90, ("BETA_UNIT", "BETA"): 90}))
     with CaptureQueriesContext(connection) as queries:
-        left = left_by(lambda: Watcher()._look(polls, True), "username", "what", "participant__code", "route")
+        left = left_by(lambda: Watcher().look(polls, True), "username", "what", "participant__code", "route")
     assert left == [
         ("alpha-viewer", "gredp-intervals", "ALPHA", "api-feed"),
         ("beta", "gredp-intervals", "BETA", "api-feed"),
@@ -257,13 +257,16 @@ def test_an_administrator_sees_their_part_with_staff_unnamed_and_no_monitors_rea
         assert "wrong password" in text
         assert "beta" not in text.lower()
         assert "monitor" not in text
+    assert downloaded(admin, action="read", sort="time") == reads[::-1]
+    oldest_first = admin.get(TRAIL, {"action": "read", "sort": "time"}).text
+    assert oldest_first.index("<td>alpha-viewer") < oldest_first.index("<td>Operator staff")
     assert downloaded(admin, username="staff") == []
     assert downloaded(admin, action="read", by="others") == reads[:1]
     assert downloaded(admin, action="read", username="alpha-viewer") == reads[1:]
     assert {row["what"][:11] for row in downloaded(admin, last_day=NOON.date())} == {"alpha-admin"}
     assert len(downloaded(admin, action="read", first_day=NOON.date() + timedelta(days=1))) == 2
-    for bad in ({"first_day": "soon"}, {"last_day": "9999-12-31"}, {"what": "\0"}, {"action": "x"}):
-        assert admin.get(TRAIL, bad).status_code == 400
+    bad = {"first_day": "soon", "last_day": "9999-12-31", "what": "\0", "action": "x", "sort": "username"}
+    assert {admin.get(TRAIL, [each]).status_code for each in bad.items()} == {400}
     assert "No entry matches" in admin.get(TRAIL, {"what": "nothing such"}).text
     for name in ("alpha-submitter", "market-monitor", "staff"):
         assert signed_in(name).get(TRAIL).status_code == 404

@@ -13,9 +13,11 @@ from portal.audit.models import Action, AuditEntry, Channel
 from portal.audit.table import MOST_ROWS, as_download, table_of
 from portal.participants.models import User
 from portal.web.accounts.colleagues import for_user_admins
+from portal.web.parts.tables import ROWS_A_PAGE
 from settlements.clock import Period
 
-_ROWS_A_PAGE = 50
+_ORDERS = {"time": ("at", "id"), "-time": ("-at", "-id")}
+"""Only time has an index. An order by name or address would also tell of the outsiders' that are hidden."""
 
 
 class DayField(forms.DateField):
@@ -36,6 +38,9 @@ class TrailFilter(forms.Form):
     )
     username = forms.CharField(label="Our user", required=False)
     what = forms.CharField(required=False, widget=forms.TextInput(attrs={"placeholder": "statements"}))
+    sort = forms.ChoiceField(
+        choices=[(each, each) for each in _ORDERS], required=False, widget=forms.HiddenInput
+    )
 
     def narrow(self, entries: QuerySet[AuditEntry]) -> QuerySet[AuditEntry]:
         given = self.cleaned_data
@@ -56,21 +61,21 @@ class TrailFilter(forms.Form):
 @for_user_admins
 def trail_page(request: HttpRequest, admin: User) -> HttpResponse:
     form = TrailFilter(request.GET, label_suffix="")
-    context: dict[str, Any] = {"tab": "audit", "form": form, "params": request.GET}
-    context["simulated"] = admin.is_simulated
+    context = {"tab": "audit", "form": form, "params": request.GET, "simulated": admin.is_simulated}
     if form.is_valid():
-        entries = form.narrow(AuditEntry.objects.visible_to(admin)).order_by("-at", "-id")
-        pages = Paginator(entries, _ROWS_A_PAGE)
-        if request.GET.get("format") == "csv":
-            if pages.count <= MOST_ROWS:
-                return as_download(table_of(entries, admin))
-            form.add_error(None, f"A download holds at most {MOST_ROWS:,} entries. Choose fewer days.")
+        order = form.cleaned_data["sort"] or "-time"
+        entries = form.narrow(AuditEntry.objects.visible_to(admin)).order_by(*_ORDERS[order])
+        if request.GET.get("format") != "csv":
+            context |= {"order": order, **_page(entries, request.GET.get("page"), admin)}
+        elif entries.count() <= MOST_ROWS:
+            return as_download(table_of(entries, admin))
         else:
-            page = pages.get_page(request.GET.get("page"))
-            shown = entries[max(page.start_index() - 1, 0) : page.end_index()]
-            rows = [
-                (row, Action(row["action"]).label, Channel(row["channel"]).label)
-                for row in table_of(shown, admin).to_dicts()
-            ]
-            context |= {"page": page, "rows": rows}
+            form.add_error(None, f"A download holds at most {MOST_ROWS:,} entries. Choose fewer days.")
     return render(request, "accounts/audit.html", context, status=400 if form.errors else 200)
+
+
+def _page(entries: QuerySet[AuditEntry], number: str | None, admin: User) -> dict[str, Any]:
+    page = Paginator(entries, ROWS_A_PAGE).get_page(number)
+    shown = table_of(entries[max(page.start_index() - 1, 0) : page.end_index()], admin).to_dicts()
+    rows = [(row, Action(row["action"]).label, Channel(row["channel"]).label) for row in shown]
+    return {"page": page, "rows": rows}
