@@ -25,9 +25,10 @@ from portal.intake.typed import typed_table
 from portal.participants import register
 from portal.participants.models import Participant, User
 from settlements.clock import central_label
-from settlements.crr.bids import NO_BIDS, check_bids, check_offers, read_portfolio
+from settlements.crr.bids import NO_BIDS, check_bids, read_portfolio
 from settlements.crr.checks import CheckedRows
 from settlements.crr.conduct import Terms
+from settlements.crr.offers import check_offers
 from settlements.errors import InputError
 from settlements.formats import limits
 from settlements.formats.layout import Field, Layout

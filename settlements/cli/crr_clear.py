@@ -13,12 +13,13 @@ from settlements.cli.output import Output
 from settlements.clock import months_between
 from settlements.crr import holdings, prior_rights
 from settlements.crr.auction import NAME_PATTERN, Auction, by_block, by_month
-from settlements.crr.bids import check_bids, check_offers, read_portfolio
+from settlements.crr.bids import check_bids, read_portfolio
 from settlements.crr.checks import CheckedRows
 from settlements.crr.conduct import Terms, conduct
 from settlements.crr.credit import LIMIT_SCHEMA, read_adders, read_limits
 from settlements.crr.invoices import invoice_lines
 from settlements.crr.network import Network, read_network
+from settlements.crr.offers import check_offers
 from settlements.crr.result_files import read_auction
 from settlements.crr.result_zip import result_zip
 from settlements.crr.summary import awarded_value, summary

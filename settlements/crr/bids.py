@@ -6,9 +6,8 @@ from datetime import date
 
 import polars as pl
 
-from settlements.crr.auction import ALL_DAY, MW, by_block, by_month
+from settlements.crr.auction import ALL_DAY, MW
 from settlements.crr.checks import HOLDER, PATH_FIELDS, STRIP_FIELDS, CheckedRows
-from settlements.crr.holdings import POSITION
 from settlements.crr.network import Network
 from settlements.crr.portfolio_xml import is_xml, read_xml
 from settlements.formats.cells import ROW, read_cells
@@ -78,35 +77,3 @@ def check_bids(bids: CheckedRows, network: Network, rules: Rules, months: Sequen
         least = rules.value("OPTMBP")
         too_low = bought & (pl.col("hedge_type") == "OPT") & (price.cast(pl.Float64) < least)
         bids.refuse(too_low, "price", f"an option bid may not be below {least:g} $/MWh")
-
-
-def check_offers(bids: CheckedRows, held: pl.DataFrame, standing: pl.DataFrame = NO_BIDS) -> None:
-    """One can sell only what one holds, and has not already offered in the `standing` bids."""
-    earlier = standing.with_columns(pl.lit(0, pl.UInt32).alias(ROW))
-    offers = pl.concat([earlier, bids.without_faulty().rows], how="diagonal")
-    cause = (
-        "the offers come to {offered} MW for {time_of_use} in {month:%Y-%m}, but {account_holder} holds "
-        "{held} MW of {what}"
-    )
-    bids.refuse(uncovered(offers, held).filter(pl.col(ROW) > 0), "mw", cause)
-
-
-def uncovered(bids: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
-    """The offers that, with those above them, exceed the holder's CRRs. `bids` are numbered by ROW."""
-    offers = by_month(by_block(bids.filter(side="SELL")))
-    of_one_crr = offers.filter(pl.col("crr_id").is_not_null()).with_columns(
-        what=pl.format("CRR {} on that path", "crr_id")
-    )
-    of_a_path = offers.with_columns(what=pl.format("{} on that path", "hedge_type"))
-    excess = [
-        rows.with_columns(offered=pl.col("mw").cum_sum().over(keys))
-        .join(held.group_by(keys).agg(held=pl.sum("mw")), on=keys, how="left", nulls_equal=True)
-        .with_columns(pl.col("held").fill_null(0).cast(MW))
-        .filter(pl.col("offered") > pl.col("held"))
-        for rows, keys in ((of_one_crr, (*POSITION, "crr_id")), (of_a_path, POSITION))
-    ]
-    return (
-        pl.concat(excess)
-        .sort(ROW, "month", "time_of_use", "what")
-        .unique(ROW, keep="first", maintain_order=True)
-    )

@@ -22,10 +22,10 @@ from settlements.crr.auction import (
     with_hours,
     with_monthly_hours,
 )
-from settlements.crr.bids import uncovered
 from settlements.crr.clearing import Clearing, clear
 from settlements.crr.credit import LIMIT_SCHEMA, credit_limits, credit_rates
 from settlements.crr.network import BACKWARD, Network
+from settlements.crr.offers import no_longer_held
 from settlements.crr.prior_rights import allocated
 from settlements.crr.result_files import AWARDS, BASE_LOADING, BIDS, CONSTRAINTS
 from settlements.errors import InputError, some_of
@@ -79,7 +79,7 @@ def conduct(
     held = terms.checked_base_loading(rules)
     bids = bids.with_row_index(ROW).with_columns(credit_rates(bids, held, terms.adders, rules))
     # Another auction may have sold a CRR since it was offered here.
-    bids = bids.with_columns(covered=~pl.col(ROW).is_in(uncovered(bids, held)[ROW].implode()))
+    bids = bids.with_columns(covered=~pl.col(ROW).is_in(no_longer_held(bids, held)))
     entered = bids.filter("covered")
     clearing = clear(terms.network, entered, held, terms.capacity, credit_limits(terms.limits), progress)
     results = _bid_results(bids, entered.select(ROW).hstack(clearing.awards), clearing)
