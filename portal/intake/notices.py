@@ -10,7 +10,7 @@ from portal.intake.submission import Checked, Submission
 from settlements.clock import DAY, HOUR, INSTANT, Period
 from settlements.formats.layout import Field, Layout
 from settlements.formats.sources import Source
-from settlements.formats.table import PLACE, read_table, refuse_rows
+from settlements.formats.table import PLACE, read_filled_table, refuse_rows
 
 KIND = "notice"
 CATEGORIES = ("general", "outage", "delay", "correction")
@@ -29,9 +29,7 @@ NOTICE = Layout(
 
 
 def check_notice(submission: Submission, sources: list[Source]) -> Checked:
-    rows, now = read_table(sources, NOTICE), timezone.now().replace(microsecond=0)
-    if rows.is_empty():
-        raise sources[0].error("the table has no rows")
+    rows, now = read_filled_table(sources, NOTICE), timezone.now().replace(microsecond=0)
     refuse_rows(rows.slice(1, 1), None, "submit one notice at a time")
     for name, most in (("title", LONGEST_TITLE), ("text", LONGEST_TEXT)):
         refuse_rows(rows.filter(pl.col(name).str.len_chars() > most), name, f"it is over {most:,} characters")

@@ -22,7 +22,7 @@ from settlements.formats.cells import ROW
 from settlements.formats.layout import Field, Layout
 from settlements.formats.participants import check_codes
 from settlements.formats.sources import Source
-from settlements.formats.table import FILE, PLACE, read_table, refuse_rows
+from settlements.formats.table import FILE, PLACE, read_filled_table, refuse_rows
 
 PARTICIPANTS, RESOURCES = "participants", "resource-register"
 PARTICIPANT_LIST = Layout(
@@ -41,7 +41,7 @@ _ROLES = {"qse": "is_qse", "crr_account_holder": "is_crr_account_holder"}
 
 def check_participants(submission: Submission, sources: list[Source]) -> Checked:
     """An empty cell leaves what is registered as it is."""
-    rows = _read(sources, PARTICIPANT_LIST).with_columns(
+    rows = read_filled_table(sources, PARTICIPANT_LIST).with_columns(
         pl.when(pl.col(role).is_not_null()).then(is_set(role, default=False)) for role in _ROLES
     )
     others = Participant.objects.exclude(simulated=submission.simulated).values_list("code", flat=True)
@@ -68,7 +68,7 @@ def check_participants(submission: Submission, sources: list[Source]) -> Checked
 
 def check_resources(submission: Submission, sources: list[Source]) -> Checked:
     """A row replaces the one for the same Resource and first day. It never cuts another short."""
-    rows, simulated = _read(sources, RESOURCE_LIST), submission.simulated
+    rows, simulated = read_filled_table(sources, RESOURCE_LIST), submission.simulated
     qses = {each.code.upper(): each for each in Participant.objects.filter(is_qse=True, simulated=simulated)}
     with Gathering() as faults:
         with faults.caught():
@@ -96,12 +96,6 @@ def check_resources(submission: Submission, sources: list[Source]) -> Checked:
         raise_any(overlaps)
 
     return _checked(submission, rows, f"Resources: {rows['resource'].n_unique():,}.", changed)
-
-
-def _read(sources: list[Source], layout: Layout) -> pl.DataFrame:
-    if (rows := read_table(sources, layout)).is_empty():
-        raise sources[0].error("the table has no rows")
-    return rows
 
 
 def _refuse_long(rows: pl.DataFrame, column: str) -> None:

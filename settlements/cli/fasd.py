@@ -5,7 +5,7 @@ import argparse
 from settlements.cli.output import Output
 from settlements.clock import operating_day
 from settlements.formats.sources import read_path
-from settlements.formats.table import read_table
+from settlements.formats.table import read_filled_table
 from settlements.operations.switch_dates import SWITCH_REQUESTS, switch_dates
 from settlements.rulebook import Rulebook
 
@@ -15,10 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def calculate(options: argparse.Namespace, rulebook: Rulebook) -> Output:
-    source = read_path(options.table)
-    if (requests := read_table([source], SWITCH_REQUESTS)).is_empty():
-        raise source.error("the table has no rows")
-    rows = switch_dates(requests, rulebook)
+    rows = switch_dates(read_filled_table([read_path(options.table)], SWITCH_REQUESTS), rulebook)
     return Output(
         tables={"switch_dates.csv": rows},
         summary={"rules": rulebook.on(operating_day(rows["received"][-1])).record()},

@@ -9,7 +9,7 @@ from settlements.charges.uninstructed import ZONAL, checked, settle
 from settlements.cli.output import Output
 from settlements.clock import operating_day_of
 from settlements.formats.sources import read_path
-from settlements.formats.table import read_table
+from settlements.formats.table import read_filled_table
 from settlements.rulebook import Rulebook
 
 _FIRST = ("interval_start", "qse", "zone", "amount")
@@ -22,10 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def calculate(options: argparse.Namespace, rulebook: Rulebook) -> Output:
-    source = read_path(options.table)
-    rows = checked(read_table([source], ZONAL))
-    if rows.is_empty():
-        raise source.error("the table has no rows")
+    rows = checked(read_filled_table([read_path(options.table)], ZONAL))
     days = rows.select(operating_day_of(pl.col("interval_start")).unique().sort()).to_series()
     lines = gathered(settle(rows, rulebook.on(day), whole_day=False) for day in days)
     unused = ("resource", "charge", "exempt", "settlement_point", "estimate")

@@ -33,6 +33,13 @@ def read_table(sources: Sequence[Source], layout: Layout) -> pl.DataFrame:
     return without_repeats(pl.concat(frames), layout)
 
 
+def read_filled_table(sources: Sequence[Source], layout: Layout) -> pl.DataFrame:
+    """The same, for a table that must have a row."""
+    if (rows := read_table(sources, layout)).is_empty():
+        raise sources[0].error("the table has no rows")
+    return rows
+
+
 def refuse_rows(rows: pl.DataFrame, column: str | None, cause: str) -> None:
     """Raise a fault for each of `rows`, if there are any. `cause` may name their columns in braces."""
     raise_any((Fault(text, row[FILE], row[ROW], column) for row, text in causes(rows, cause)), rows.height)
