@@ -1,9 +1,9 @@
-"""ERCOT's own price, Shadow Price, load and Settlement Point files, told apart by their headers."""
+"""Reads ERCOT's own price, Shadow Price, load and Settlement Point files, told apart by their headers."""
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import UTC, date, datetime
 
 import polars as pl
@@ -21,43 +21,27 @@ from settlements.errors import Gathering
 from settlements.formats.cells import has_header
 from settlements.formats.layout import REPEATED_HOUR, Field, Layout
 from settlements.formats.sources import Source
-from settlements.formats.table import FILE, PLACE, read_table, refuse_rows, without_repeats
+from settlements.formats.table import FILE, PLACE, checked_in_full, read_table, refuse_rows, without_repeats
 from settlements.formats.times import HAPPENS_TWICE
 from settlements.formats.workbooks import each_sheet
 from settlements.operations import ercot_layouts as ercot
+from settlements.operations.ercot_history import EITHER_ZONE_PRICE, combine
 
-EITHER_ZONE_PRICE = "LZ or LZEW"
 _SECOND_PASS = pl.col(REPEATED_HOUR.name).is_in(["Y", "true"]).fill_null(False)
-_HOURLY_PRICE = Layout(
-    "", tuple(map(Field, ("hour_start", "settlement_point", "price"))), key=("hour_start", "settlement_point")
-)
+_TYPE_BY_NAME = pl.coalesce(
+    pl.col("settlement_point").replace_strict({"HB_BUSAVG": "SH", "HB_HUBAVG": "AH"}, default=None),
+    pl.col("settlement_point")
+    .str.head(3)
+    .replace_strict({"HB_": "HU", "LZ_": "LZ", "DC_": "LZ_DC"}, default="RN"),
+).alias("settlement_point_type")
 
-
-@dataclass(frozen=True)
-class History:
-    """A table that ERCOT's files can fill."""
-
-    time: str
-    """The column that gives a row its Operating Day."""
-    key: tuple[str, ...]
-    """With the time, what a later delivery replaces."""
-
-
-HISTORIES = {
-    "lmps": History("run_time", ("settlement_point",)),
-    "projected-lmps": History("run_time", ("interval", "settlement_point")),
-    "hourly-shadow-prices": History("run_time", ("element", "contingency")),
-    "settlement-point-prices": History("interval_start", ("settlement_point", "settlement_point_type")),
-    "day-ahead-prices": History("hour_start", ("settlement_point",)),
-    "weather-zone-forecasts": History("issued", ("hour_start", "weather_zone", "model")),
-    "weather-zone-load": History("hour_start", ("weather_zone",)),
-    "electrical-buses": History("listed", ()),
-}
+_Shape = Callable[[pl.DataFrame], pl.DataFrame]
+"""Turns a layout's rows into those of its history."""
 
 
 def read_ercot_files(sources: Iterable[Source], today: date) -> tuple[dict[str, pl.DataFrame], list[str]]:
     """The rows for each of `HISTORIES` that the files hold, and the names of files that are none of them."""
-    readers: dict[Layout, tuple[str, Callable[[pl.DataFrame], pl.DataFrame]]] = {
+    readers: dict[Layout, tuple[str, _Shape]] = {
         ercot.INDICATIVE_LMPS: ("projected-lmps", _indicative),
         ercot.SCED_LMPS: ("lmps", lambda rows: rows.with_columns(_TYPE_BY_NAME)),
         ercot.SHADOW_PRICES: (
@@ -81,53 +65,42 @@ def read_ercot_files(sources: Iterable[Source], today: date) -> tuple[dict[str, 
     with Gathering() as gathering:
         for layout, (name, shape) in readers.items():
             with gathering.caught():
-                if layout in found and not (rows := _read(found[layout], layout)).is_empty():
-                    tables[name].append(shape(rows).drop(PLACE, strict=False))
+                if layout in found and (rows := read_table(found[layout], replace(layout, key=()))).height:
+                    tables[name].append(_shaped(rows, layout, shape))
     return {name: combine(name, parts) for name, parts in tables.items()}, [each.name for each in unused]
 
 
-def _read(sources: Sequence[Source], layout: Layout) -> pl.DataFrame:
-    """An unflagged repeated hour is refused as that, before its two passes can look like a conflict."""
-    rows = read_table(sources, replace(layout, key=()))
+def _shaped(rows: pl.DataFrame, layout: Layout, shape: _Shape) -> pl.DataFrame:
+    """Rules about a whole file come first: once faulty rows are set aside, they could blame the rest."""
     if REPEATED_HOUR in layout.fields:
-        one_o_clock = pl.col("day").cast(pl.Datetime("us")) + HOUR
-        unflagged = rows.filter(pl.col(REPEATED_HOUR.name).is_null(), ~_SECOND_PASS.any().over(FILE))
-        twice = unflagged.filter(
-            pl.col("hour").cast(pl.String).str.contains(r"(?i)^0?2(:00)*( AM)?$"),
-            one_o_clock.dt.replace_time_zone(CENTRAL_NAME, ambiguous="null").is_null(),
-        )
-        header = next(field.aliases[0] for field in layout.fields if field.name == "hour")
-        refuse_rows(twice, header, f"hour ending 2 of {{day}} {HAPPENS_TWICE}; add a DSTFlag column")
-    return without_repeats(rows, layout)
+        _refuse_unflagged_repeated_hour(rows, layout)
+    if layout is ercot.INTERVAL_PRICES:
+        _refuse_day_ahead(rows)
+    shaped = checked_in_full(rows, lambda rest: shape(without_repeats(rest, layout)))
+    return shaped.drop(PLACE, strict=False)
 
 
-def combine(name: str, deliveries: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """Later deliveries replace earlier rows with the same key."""
-    key = [HISTORIES[name].time, *HISTORIES[name].key]
-    rows = deliveries[0]
-    for later in deliveries[1:]:
-        if name == "settlement-point-prices":
-            rows = _without_superseded_pairs(rows, later)
-        kept = rows.join(later, on=key, how="anti", nulls_equal=True, maintain_order="left")
-        rows = pl.concat([kept, later], how="diagonal_relaxed")
-    if name == "settlement-point-prices":
-        kind = pl.col("settlement_point_type")
-        is_known = (kind == "LZ").any().over(key[:2]) & (kind == "LZEW").any().over(key[:2])
-        rows = rows.filter(~(is_known & (kind == EITHER_ZONE_PRICE)))
-    return rows.sort(
-        *key, *(["price"] if "price" in rows else ["bus"] if "bus" in rows else []), maintain_order=True
+def _refuse_unflagged_repeated_hour(rows: pl.DataFrame, layout: Layout) -> None:
+    """Its two passes would otherwise look like a conflict."""
+    one_o_clock = pl.col("day").cast(pl.Datetime("us")) + HOUR
+    unflagged = rows.filter(pl.col(REPEATED_HOUR.name).is_null(), ~_SECOND_PASS.any().over(FILE))
+    twice = unflagged.filter(
+        pl.col("hour").cast(pl.String).str.contains(r"(?i)^0?2(:00)*( AM)?$"),
+        one_o_clock.dt.replace_time_zone(CENTRAL_NAME, ambiguous="null").is_null(),
     )
+    header = next(field.aliases[0] for field in layout.fields if field.name == "hour")
+    refuse_rows(twice, header, f"hour ending 2 of {{day}} {HAPPENS_TWICE}; add a DSTFlag column")
 
 
-def _without_superseded_pairs(earlier: pl.DataFrame, later: pl.DataFrame) -> pl.DataFrame:
-    """A zone's two untyped prices replace its typed ones, unless they are the same two."""
-    key = ["interval_start", "settlement_point"]
-    old, new = (
-        rows.group_by(key).agg(pl.col("price").sort())
-        for rows in (earlier, later.filter(settlement_point_type=EITHER_ZONE_PRICE))
-    )
-    changed = new.join(old, on=key).filter(pl.col("price") != pl.col("price_right"))
-    return earlier.join(changed, on=key, how="anti", maintain_order="left")
+def _refuse_day_ahead(rows: pl.DataFrame) -> None:
+    """Day-Ahead prices are also saved in this layout, and must not pass for an hour's first quarter."""
+    start, market = pl.col("interval_start"), pl.col("market")
+    advice = "this layout is for Real-Time prices; give Day-Ahead prices as in NP4-190"
+    other = rows.filter(~market.str.contains(r"(?i)^(real|rt)")).unique(FILE, keep="first")
+    refuse_rows(other, "Market", f"is {{market}}, but {advice}")
+    hourly = ((start.dt.minute() == 0).all() & (start.n_unique() > 1)).over(FILE)
+    unsaid = rows.filter(hourly, market.is_null()).unique(FILE, keep="first")
+    refuse_rows(unsaid, "Interval Start", f"every price starts on the hour, but {advice}")
 
 
 def _layout_of(source: Source, layouts: list[Layout]) -> Layout | None:
@@ -143,14 +116,6 @@ def _layout_of(source: Source, layouts: list[Layout]) -> Layout | None:
     return ercot.LOAD_FORECAST if is_forecast else layout
 
 
-_TYPE_BY_NAME = pl.coalesce(
-    pl.col("settlement_point").replace_strict({"HB_BUSAVG": "SH", "HB_HUBAVG": "AH"}, default=None),
-    pl.col("settlement_point")
-    .str.head(3)
-    .replace_strict({"HB_": "HU", "LZ_": "LZ", "DC_": "LZ_DC"}, default="RN"),
-).alias("settlement_point_type")
-
-
 def _indicative(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(
         pl.col("interval").cast(pl.Int64), interval_start=pl.col("interval_end") - SCED_INTERVAL
@@ -161,9 +126,14 @@ def _delivered(rows: pl.DataFrame) -> pl.DataFrame:
     refuse_rows(rows.filter(~pl.col("quarter").is_between(1, 4)), "DeliveryInterval", "must be 1 to 4")
     quarters = (pl.col("quarter").cast(pl.Int64) - 1) * pl.lit(SETTLEMENT_INTERVAL)
     rows = _with_hour_start(rows, pl.col("hour").cast(pl.Int64), "DeliveryHour")
-    return rows.select(
-        "settlement_point", "settlement_point_type", "price", interval_start=pl.col("hour_start") + quarters
-    )
+    rows = rows.with_columns(interval_start=pl.col("hour_start") + quarters)
+    return _one_price_each(rows, "interval_start", "settlement_point", "settlement_point_type")
+
+
+def _one_price_each(rows: pl.DataFrame, *key: str) -> pl.DataFrame:
+    """Files write the same time in different ways, so a repeat shows only once times are instants."""
+    columns = (*key, "price")
+    return without_repeats(rows, Layout("", tuple(map(Field, columns)), key=key)).select(columns)
 
 
 def _untyped(rows: pl.DataFrame) -> pl.DataFrame:
@@ -171,7 +141,6 @@ def _untyped(rows: pl.DataFrame) -> pl.DataFrame:
     key, kind = ("interval_start", "settlement_point"), pl.col("settlement_point_type")
     misplaced = rows.filter(pl.col(key[0]).dt.truncate(SETTLEMENT_INTERVAL) != pl.col(key[0]))
     refuse_rows(misplaced, "Interval Start", "must start a quarter hour")
-    rows = _only_real_time(rows)
     rows = rows.with_columns(_TYPE_BY_NAME, twice=(pl.len().over(*key, FILE) > 1))
     rows = rows.with_columns(pl.col("twice").any().over(key))
     rows = rows.unique([*key, "price"], keep="first", maintain_order=True)
@@ -180,23 +149,12 @@ def _untyped(rows: pl.DataFrame) -> pl.DataFrame:
         rows.filter(place > is_zone.cast(pl.Int64)), "SPP", "{settlement_point} has other prices then"
     )
     rows = rows.with_columns(differ=pl.len().over(key) > 1)
+    # Given twice in one file and alike, it is both of the zone's prices.
     same = rows.filter(is_zone, "twice", ~pl.col("differ")).with_columns(kind + "EW")
     rows = rows.with_columns(
         pl.when("differ").then(pl.lit(EITHER_ZONE_PRICE)).otherwise(kind).alias("settlement_point_type")
     )
-    return pl.concat([rows, same]).drop("twice", "differ")
-
-
-def _only_real_time(rows: pl.DataFrame) -> pl.DataFrame:
-    """Day-Ahead prices are also saved in this layout, and must not pass for an hour's first quarter."""
-    start, market = pl.col("interval_start"), pl.col("market")
-    advice = "this layout is for Real-Time prices; give Day-Ahead prices as in NP4-190"
-    other = rows.filter(~market.str.contains(r"(?i)^(real|rt)")).unique(FILE, keep="first")
-    refuse_rows(other, "Market", f"is {{market}}, but {advice}")
-    hourly = ((start.dt.minute() == 0).all() & (start.n_unique() > 1)).over(FILE)
-    unsaid = rows.filter(hourly, market.is_null()).unique(FILE, keep="first")
-    refuse_rows(unsaid, "Interval Start", f"every price starts on the hour, but {advice}")
-    return rows.drop("market")
+    return pl.concat([rows, same]).drop("market", "twice", "differ")
 
 
 def _day_ahead(rows: pl.DataFrame) -> pl.DataFrame:
@@ -208,7 +166,7 @@ def _day_ahead(rows: pl.DataFrame) -> pl.DataFrame:
         "DSTFlag",
         "marks a repeated hour, but hour ending {hour} of {day} comes only once",
     )
-    return without_repeats(rows, _HOURLY_PRICE).select("hour_start", "settlement_point", "price")
+    return _one_price_each(rows, "hour_start", "settlement_point")
 
 
 def _by_hour_ending(rows: pl.DataFrame) -> pl.DataFrame:
@@ -246,6 +204,7 @@ def _stamp(name: str, pattern: str, form: str) -> datetime | None:
         written = datetime.strptime(re.findall(pattern, name)[-1], form).replace(tzinfo=CENTRAL)
     except (IndexError, ValueError):
         return None
+    # ERCOT marks the files of the repeated hour with "xhr".
     return written.replace(fold=int("xhr" in name)).astimezone(UTC)
 
 

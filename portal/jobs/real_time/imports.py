@@ -11,7 +11,7 @@ from portal.participants.access import Topic
 from portal.postings.models import Posting, PostingQuerySet, Provenance
 from portal.runs.models import Run
 from settlements.clock import Period, operating_day, operating_day_of
-from settlements.operations.ercot_files import EITHER_ZONE_PRICE, HISTORIES, combine
+from settlements.operations.ercot_history import EITHER_ZONE_PRICE, HISTORIES, combine
 from settlements.results import Table
 from settlements.rulebook import Rules
 

@@ -12,7 +12,7 @@ from portal.reports.columns import Column, key, number
 from portal.reports.declaration import Bars, Every, Report, instant
 from settlements.clock import HOUR, SCED_INTERVAL
 from settlements.dispatch.solution import Solution
-from settlements.operations.ercot_files import EITHER_ZONE_PRICE
+from settlements.operations.ercot_history import EITHER_ZONE_PRICE
 from settlements.results import Table
 from settlements.rulebook import Rules
 

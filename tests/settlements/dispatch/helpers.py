@@ -39,3 +39,8 @@ def curve(run, resource="ALPHA_UNIT", step=1):
 
 def offer(*points, resource="ALPHA_UNIT"):
     return [f"{resource},{mw},{price}" for mw, price in points]
+
+
+def places(caught):
+    """The row and column of each fault that `pytest.raises` caught."""
+    return [(fault.row, fault.column) for fault in caught.value.faults]

@@ -8,8 +8,10 @@ import pytest
 from settlements.clock import HOUR, operating_day_of
 from settlements.errors import InputError
 from settlements.formats.sources import read_paths
-from settlements.operations.ercot_files import combine, read_ercot_files
+from settlements.operations.ercot_files import read_ercot_files
+from settlements.operations.ercot_history import combine
 from tests.samples import source
+from tests.settlements.dispatch.helpers import places
 
 TODAY = date(2026, 12, 1)
 SPP = (
@@ -140,3 +142,21 @@ def test_a_later_untyped_pair_replaces_typed_prices_that_differ(later, types):
     name = "settlement-point-prices"
     rows = combine(name, [read(typed)[name], read(untyped)[name]])
     assert (rows["settlement_point_type"].to_list(), rows["price"].to_list()) == (types, sorted(later))
+
+
+@pytest.mark.parametrize("flag", ["False", "", "Y"])
+def test_an_interval_has_one_price_however_its_flag_is_written(flag):
+    def both(price):
+        again = source("b.csv", SPP, f"2025-07-01,2,1,HB_WEST,HU,{price},{flag}")
+        return read(source("a.csv", SPP, "07/01/2025,2,1,HB_WEST,HU,9,N"), again)
+
+    assert both(9)["settlement-point-prices"]["price"].to_list() == [9]
+    with pytest.raises(InputError, match=r"b\.csv, row 2: has the same"):
+        both(10)
+
+
+def test_rows_that_break_different_rules_are_listed_together():
+    lines = ["03/09/2025,3,1,A,RN,1,N", "03/10/2025,2,1,A,RN,1,N", "03/10/2025,2,5,A,RN,1,N"]
+    with pytest.raises(InputError) as caught:
+        read(source("a.csv", SPP, *lines))
+    assert places(caught) == [(2, "DeliveryHour"), (4, "DeliveryInterval")]
