@@ -11,6 +11,7 @@ from settlements.clock import HOUR, SCED_INTERVAL
 from settlements.errors import InputError
 from tests.portal.market import rows, run_until, signed_in, submit, submit_tables, work
 from tests.samples import NOON, after, source, zone_load
+from tests.settlements.dispatch.helpers import places
 from tests.settlements.dispatch.test_against_peers import random_case
 
 
@@ -104,14 +105,13 @@ def test_a_correction_is_a_new_posting_and_the_settlement_price_follows(real_tim
     ]
 
 
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [({"reason": " "}, "needs a reason"), ({"point": "LZ_9"}, "row 2, column settlement_point")],
-)
-def test_a_bad_correction_is_refused(real_time, clock, options, message):
-    run_until(clock, NOON + SCED_INTERVAL)
-    with pytest.raises(InputError, match=message):
-        correct(1, **options)
+def test_a_bad_correction_is_refused_with_all_its_faults(real_time):
+    with pytest.raises(InputError, match="needs a reason"):
+        correct(1, reason=" ")
+    lines = [f"{after(0)},LZ_9,1", f"{after(0)},LZ_1,1", f"{after(5)},LZ_1,1"]
+    with pytest.raises(InputError) as caught:
+        submit("price-correction", [source("c.csv", "run_time,settlement_point,lmp", *lines)], reason="Error")
+    assert places(caught) == [(2, "settlement_point"), (4, "run_time")]
 
 
 def test_projections_are_scored_beside_the_price_staying_as_it_is(real_time, clock, client):

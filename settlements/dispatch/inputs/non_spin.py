@@ -10,7 +10,7 @@ from settlements.clock import DAY, HOUR, INSTANT, SCED_INTERVAL, Period, hour_st
 from settlements.dispatch.inputs.offers import ENERGY, OFFERS, OUTPUT_SCHEDULES
 from settlements.dispatch.inputs.resources import COP, RESOURCE, RESOURCE_STATE, known_resources
 from settlements.dispatch.inputs.table import Conditions, Context, InputTable, Row, amount
-from settlements.errors import Fault, InputError
+from settlements.errors import Fault, Gathering, InputError
 from settlements.formats.layout import Field, Layout
 from settlements.formats.table import PLACE
 
@@ -40,20 +40,25 @@ def _instructions(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     needed = [RESOURCE_STATE, COP, OFFERS, OUTPUT_SCHEDULES, NON_SPIN]
     standing = context.standing(Period(period.start - SCED_INTERVAL, period.end), needed)
     resolved, latest = [], dict[str, Row]()
-    for row in rows.iter_rows(named=True):
-        resource = row["resource"]
-        before = latest.get(resource) or standing.at(NON_SPIN, row["time"] - datetime.resolution).get(
-            resource
-        )
-        if row["action"] == DEPLOY:
-            details = _deployment(row, standing, context)
-        elif before and before["action"] == DEPLOY:
-            details = {"mw": before["mw"], "basis": before["basis"]}
-        else:
-            raise _fault(row, "action", f"{resource} has no deployment to recall")
-        latest[resource] = row | details
-        resolved.append(dict.fromkeys(_RESOLVED) | details)
+    with Gathering() as gathering:
+        for row in rows.iter_rows(named=True):
+            details = dict.fromkeys(_RESOLVED)
+            with gathering.caught():
+                if row["action"] == DEPLOY:
+                    details |= _deployment(row, standing, context)
+                else:
+                    details |= _recall(row, latest.get(row["resource"]), standing)
+            latest[row["resource"]] = row | details
+            resolved.append(details)
     return rows.with_columns(*pl.DataFrame(resolved, schema=_RESOLVED))
+
+
+def _recall(row: Row, earlier_in_table: Row | None, standing: Conditions) -> dict[str, Any]:
+    resource = row["resource"]
+    before = earlier_in_table or standing.at(NON_SPIN, row["time"] - datetime.resolution).get(resource)
+    if not before or before["action"] != DEPLOY:
+        raise _fault(row, "action", f"{resource} has no deployment to recall")
+    return {"mw": before["mw"], "basis": before["basis"]}
 
 
 def _deployment(row: Row, standing: Conditions, context: Context) -> dict[str, Any]:

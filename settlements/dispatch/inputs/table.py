@@ -57,13 +57,12 @@ class InputTable:
         return any(each.name == "start" for each in self.layout.fields)
 
     def parse(self, sources: Sequence[Source]) -> pl.DataFrame:
-        """The rows with their places, before any check that needs the network."""
+        """The rows with their places, once every cell is right."""
         rows = read_table(sources, self.layout)
         if rows.is_empty():
             raise sources[0].error("the table has no rows")
         if self.has_spans:
             rows = rows.with_columns(pl.col("end").fill_null(pl.lit(UNTIL_REPLACED, INSTANT)))
-            refuse_rows(rows.filter(pl.col("end") <= pl.col("start")), "end", "it is not after start")
         return rows
 
     def checked(self, parsed: pl.DataFrame, context: "Context") -> pl.DataFrame:
@@ -71,16 +70,17 @@ class InputTable:
         return checked_in_full(parsed, lambda rows: self._check(rows, context), together or PLACE)
 
     def _check(self, parsed: pl.DataFrame, context: "Context") -> pl.DataFrame:
-        rows = self.check(parsed, context)
-        if self.has_spans:
-            ordered = rows.sort("start", maintain_order=True).with_columns(
-                earlier_row=pl.col(PLACE[1]).shift().over(self.about or pl.lit(1)),
-                earlier_end=pl.col("end").shift().over(self.about or pl.lit(1)),
-            )
-            # A row without an end simply gives way to the next.
-            overlaps = (pl.col("start") < pl.col("earlier_end")) & (pl.col("earlier_end") < UNTIL_REPLACED)
-            refuse_rows(ordered.filter(overlaps), "start", "its time overlaps that of row {earlier_row}")
-            rows = ordered.select(rows.columns)
+        if not self.has_spans:
+            return self.check(parsed, context).drop(PLACE)
+        refuse_rows(parsed.filter(pl.col("end") <= pl.col("start")), "end", "it is not after start")
+        rows = self.check(parsed, context).sort("start", maintain_order=True)
+        paired = rows.with_columns(
+            earlier_row=pl.col(PLACE[1]).shift().over(self.about or pl.lit(1)),
+            earlier_end=pl.col("end").shift().over(self.about or pl.lit(1)),
+        )
+        # A row without an end simply gives way to the next.
+        overlaps = (pl.col("start") < pl.col("earlier_end")) & (pl.col("earlier_end") < UNTIL_REPLACED)
+        refuse_rows(paired.filter(overlaps), "start", "its time overlaps that of row {earlier_row}")
         return rows.drop(PLACE)
 
     def read(self, sources: Sequence[Source], context: "Context") -> pl.DataFrame:

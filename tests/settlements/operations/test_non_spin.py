@@ -6,7 +6,7 @@ from settlements.errors import InputError
 from settlements.operations.non_spin import performance, standing_deployments
 from settlements.rulebook import Rulebook
 from tests.samples import NOON, after, three_bus
-from tests.settlements.dispatch.helpers import FILED, conditions
+from tests.settlements.dispatch.helpers import FILED, conditions, places
 
 THE_HOUR = Period.around(NOON, HOUR)
 COP = "resource,status,hsl,lsl,non_spin,non_spin_augmentation"
@@ -82,6 +82,14 @@ def test_a_load_resource_must_drop_its_consumption(left, result):
 def test_an_instruction_is_refused_with_its_reason(plan, order, message):
     with pytest.raises(InputError, match=f"row 2, .*{message}"):
         conditions(cop=[COP, f"ALPHA_UNIT,{plan}"], non_spin=[ORDERS, f"{after(0)},ALPHA_UNIT,{order}"])
+
+
+def test_every_faulty_instruction_is_listed_but_not_the_recall_of_one():
+    actions = ["deploy,,", "recall,,", "deploy,60,40", "recall,,", "recall,,"]
+    orders = [f"{after(n)},ALPHA_UNIT,{action}" for n, action in enumerate(actions)]
+    with pytest.raises(InputError) as caught:
+        conditions(cop=OFF_LINE, non_spin=[ORDERS, *orders])
+    assert places(caught) == [(2, "minutes"), (4, "mw"), (6, "action")]
 
 
 @pytest.mark.parametrize(
