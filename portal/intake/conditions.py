@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
-from typing import Any
 
 import polars as pl
 from django.db.models import Q
@@ -11,7 +10,7 @@ from portal.intake.models import Input, InputQuerySet
 from portal.participants.models import Participant, Representation
 from settlements.clock import DAY, INSTANT, SCED_INTERVAL, Period, day_start
 from settlements.dispatch.inputs.catalog import TABLES
-from settlements.dispatch.inputs.offers import OFFERS, OUTPUT_SCHEDULES, points_of
+from settlements.dispatch.inputs.offers import OFFERS, OUTPUT_SCHEDULES
 from settlements.dispatch.inputs.system import LOAD_FORECAST
 from settlements.dispatch.inputs.table import UNTIL_REPLACED, Conditions, InputTable
 
@@ -49,21 +48,22 @@ def conditions_of(inputs: Iterable[Input]) -> Conditions:
     for each in tables:
         rows, earlier = each.rows(), parts.setdefault(each.kind, [])
         if each.owner_id:
-            own = rows.join(represented.filter(qse=each.owner_id), on="resource", maintain_order="left")
-            if TABLES[each.kind].has_spans:
-                start = pl.max_horizontal("start", "since").clip(lower_bound=each.received_at)
-                own = own.with_columns(start=start, end=pl.min_horizontal("end", "until"))
-                rows = own.filter(pl.col("start") < pl.col("end")).select(rows.columns)
-            else:
-                rows = own.filter(pl.col("time").is_between("since", "until", closed="left")).select(
-                    rows.columns
-                )
+            rows = _while_its_own(rows, each, represented)
         if each.kind == LOAD_FORECAST.name:
             # A finer, older forecast must not show through between a newer one's rows.
             outside = ~pl.col("time").is_between(each.period_start, each.period_end - SCED_INTERVAL)
             earlier[:] = [older.filter(outside) for older in earlier]
         earlier.append(rows)
     return Conditions({kind: pl.concat(frames, how="diagonal_relaxed") for kind, frames in parts.items()})
+
+
+def _while_its_own(rows: pl.DataFrame, delivery: Input, represented: pl.DataFrame) -> pl.DataFrame:
+    own = rows.join(represented.filter(qse=delivery.owner_id), on="resource", maintain_order="left")
+    if not TABLES[delivery.kind].has_spans:
+        return own.filter(pl.col("time").is_between("since", "until", closed="left")).select(rows.columns)
+    start = pl.max_horizontal("start", "since").clip(lower_bound=delivery.received_at)
+    own = own.with_columns(start=start, end=pl.min_horizontal("end", "until"))
+    return own.filter(pl.col("start") < pl.col("end")).select(rows.columns)
 
 
 def _represented(qses: set[int | None], simulated: bool) -> pl.DataFrame:
@@ -77,14 +77,20 @@ def _represented(qses: set[int | None], simulated: bool) -> pl.DataFrame:
     )
 
 
-def offers_in_force(qse: Participant, period: Period) -> list[dict[str, Any]]:
-    """The offers and Output Schedules that the QSE itself submitted. The operator's are not its Inputs."""
-    tables = (OFFERS, OUTPUT_SCHEDULES)
-    conditions = conditions_of(inputs_for(tables, period, qse.simulated).filter(owner=qse))
-    rows = [
-        row | {"points": points_of(row) if table is OFFERS else []}
-        for table in tables
-        if conditions.has(table)
-        for row in conditions.during(table, period).to_dicts()
-    ]
-    return sorted(rows, key=lambda row: (row["start"], row["resource"]))
+def offers_in_force(qse: Participant, period: Period) -> pl.DataFrame:
+    """The offers and Output Schedules that the QSE itself submitted. The operator's are not its Inputs.
+
+    `mw` and `price` are lists. An Output Schedule has one `mw`, and no `curve` or `price`.
+    """
+    conditions = conditions_of(
+        inputs_for([OFFERS, OUTPUT_SCHEDULES], period, qse.simulated).filter(owner=qse)
+    )
+    points = pl.List(pl.Float64)
+    schema = {"resource": pl.String(), "curve": pl.String(), "start": INSTANT, "end": INSTANT}
+    parts = [pl.DataFrame(schema=schema | {"mw": points, "price": points})]
+    if conditions.has(OFFERS):
+        parts.append(conditions.during(OFFERS, period).select(parts[0].columns))
+    if conditions.has(OUTPUT_SCHEDULES):
+        schedules = conditions.during(OUTPUT_SCHEDULES, period)
+        parts.append(schedules.select("resource", "start", "end", pl.concat_list("mw")))
+    return pl.concat(parts, how="diagonal_relaxed").sort("start", "resource", "curve", nulls_last=True)

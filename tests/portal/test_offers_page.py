@@ -5,10 +5,13 @@ from portal.jobs.real_time.schedule import request_sced
 from portal.jobs.requests import rerun
 from portal.models import Input, Participant, Representation, Run
 from portal.participants import register
-from settlements.clock import DAY, SCED_INTERVAL
+from settlements.clock import DAY, HOUR, SCED_INTERVAL
+from settlements.dispatch.inputs.offers import MOST_POINTS
 from settlements.errors import InputError
 from tests.portal.market import rows, run_until, signed_in, submit, submit_tables, user, work
+from tests.portal.test_page_weight import MOST_BYTES, weighed
 from tests.samples import NOON, after, tables, three_bus
+from tests.settlements.dispatch.helpers import places
 
 FORM = {"resource": "ALPHA_UNIT", "curve": "energy", "start": after(0), "end": after(60)}
 FLAT = {"mw_1": 0, "price_1": 12.34, "mw_2": 400, "price_2": 12.34}
@@ -136,3 +139,33 @@ def test_a_qse_cannot_rewrite_past_telemetry(real_time):
         submit_tables(
             NOON - SCED_INTERVAL, {"user": user("beta")}, resource_state=["resource,mw", "BETA_UNIT,1"]
         )
+
+
+def test_a_qse_hears_of_every_broken_rule_and_nothing_about_anothers_resource(real_time):
+    lines = [
+        "start,end,resource,mw,price",
+        f"{after(0)},{after(60)},BETA_UNIT,0,9999",
+        f"{after(0)},{after(60)},ALPHA_UNIT,0,9999",
+        f"{after(60)},{after(60)},ALPHA_UNIT,0,1",
+    ]
+    with pytest.raises(InputError) as caught:
+        submit_tables(options={"user": user("alpha-submitter")}, offers=lines)
+    assert places(caught) == [(2, "resource"), (3, "price"), (4, "end")]
+
+
+def test_what_is_in_force_sorts_and_stays_light_however_much_it_is(real_time):
+    browser, own = signed_in("alpha-viewer"), {"user": user("alpha-submitter")}
+    submit_tables(options=own, output_schedules=["resource,mw", "ALPHA_UNIT,75"])
+    few_queries, _ = weighed(browser, "/offers/")
+    for day in range(3):
+        points = [
+            f"{after(60 * hour)},{after(60 * hour + 60)},ALPHA_UNIT,{10.25 * n},{1000.25 + n}"
+            for hour in range(48 * day, 48 * day + 48)
+            for n in range(MOST_POINTS)
+        ]
+        submit_tables(options=own, offers=["start,end,resource,mw,price", *points])
+    queries, page = weighed(browser, "/offers/?sort=-start")
+    assert (queries, page.context["page"].paginator.count) == (few_queries, 3 * 48 + 1)
+    assert len(page.content) < MOST_BYTES
+    assert page.context["rows"][0]["start"] == NOON + 143 * HOUR
+    assert "there is no column" in browser.get("/offers/?sort=owner").text

@@ -1,5 +1,6 @@
 """One offer or Output Schedule, typed in."""
 
+from decimal import Decimal
 from typing import Any
 
 import polars as pl
@@ -21,7 +22,7 @@ _CHOICES = {
 class OfferForm(forms.Form):
     resource = forms.ChoiceField()
     curve = forms.ChoiceField(label="What", choices=_CHOICES)
-    start = forms.CharField(help_text="Central time, or with an offset.")
+    start = forms.CharField()
     end = forms.CharField()
 
     def __init__(self, data: Any, resources: list[str], initial: dict[str, str]) -> None:
@@ -44,18 +45,18 @@ class OfferForm(forms.Form):
             raise InputError("An Output Schedule is one MW figure, with no price.")
         if not used:
             raise InputError("Give the curve's points.")
-        shared = [data[name] for name in ("resource", "curve", "start", "end")]
+        shared = {name: data[name] for name in ("resource", "curve", "start", "end")}
         rows = [
-            [*shared, *("" if each is None else f"{each:f}" for each in point)]
-            if point in used
-            else [None] * 6
-            for point in points
+            shared | {"mw": _cell(mw), "price": _cell(price)} if (mw, price) in used else {}
+            for mw, price in points
         ]
-        table = pl.DataFrame(
-            rows, dict.fromkeys(("resource", "curve", "start", "end", "mw", "price"), pl.String), orient="row"
-        )
+        table = pl.DataFrame(rows, dict.fromkeys([*shared, "mw", "price"], pl.String))
         kind = "output-schedules" if data["curve"] == _SCHEDULE else "offers"
         return kind, Source("form.csv", table.write_csv().encode())
+
+
+def _cell(number: Decimal | None) -> str:
+    return "" if number is None else f"{number:f}"
 
 
 def by_point(error: InputError) -> list[str]:

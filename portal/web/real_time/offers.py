@@ -1,7 +1,10 @@
 """Where a QSE submits offers and Output Schedules, and uploads its other tables."""
 
-from django.core.paginator import Paginator
-from django.http import Http404, HttpRequest, HttpResponse
+from datetime import datetime
+from itertools import zip_longest
+from typing import Any
+
+from django.http import Http404, HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods
@@ -14,12 +17,11 @@ from portal.jobs.confirmation import uploaded
 from portal.participants import register
 from portal.participants.access import Topic
 from portal.participants.models import Participant, User
+from portal.web.parts.tables import table_page
 from portal.web.real_time.offer_form import OfferForm, by_point
 from portal.web.uploads.pages import SITE
 from settlements.clock import DAY, SCED_INTERVAL, Period, central_label, interval_start, operating_day
 from settlements.errors import InputError
-
-_LISTED = 100
 
 
 @require_http_methods(["GET", "HEAD", "POST"])
@@ -47,16 +49,26 @@ def offers_page(request: HttpRequest) -> HttpResponse:
                 return SITE.receive(request, submission)
         except InputError as error:
             errors = by_point(error) if form.is_bound else str(error).splitlines()
-    in_force = offers_in_force(qse, Period(now, now + 7 * DAY))
     context = {
         "form": form,
         "errors": errors + [f"{name}: {problems[0]}" for name, problems in form.errors.items()],
         "kinds": [(name, KINDS[name].description) for name in kinds if KINDS[name].topic == Topic.REAL_TIME],
         "simulated": qse.simulated,
-        "page": Paginator(in_force, _LISTED).get_page(request.GET.get("page")),
-        "params": request.GET,
+        **_in_force(qse, now, request.GET),
     }
-    return render(request, "offers.html", context, status=400 if request.method == "POST" else 200)
+    is_refused = request.method == "POST" or "sort_error" in context
+    return render(request, "offers.html", context, status=400 if is_refused else 200)
+
+
+def _in_force(qse: Participant, now: datetime, params: QueryDict) -> dict[str, Any]:
+    rows = offers_in_force(qse, Period(now, now + 7 * DAY))
+    try:
+        table = table_page(rows, params, order="start")
+    except InputError as error:
+        return {"sort_error": str(error)}
+    for row in table["rows"]:
+        row["points"] = list(zip_longest(row["mw"], row["price"] or []))
+    return table
 
 
 def _submission(request: HttpRequest, form: OfferForm, user: User, qse: Participant) -> Submission | None:
