@@ -2,13 +2,15 @@ from datetime import timedelta
 
 import pytest
 
+from portal.intake.submission import Submission
+from portal.jobs import requests
 from portal.jobs.real_time.schedule import request_due_sced
 from portal.jobs.requests import rerun
 from portal.participants.models import Participant, Representation
 from portal.postings.models import Posting
 from portal.runs.models import Run
-from settlements.clock import DAY, SCED_INTERVAL
-from tests.portal.market import rows, submit, with_token, work
+from settlements.clock import DAY, HOUR, SCED_INTERVAL
+from tests.portal.market import rows, submit, submit_tables, with_token, work
 from tests.samples import NOON, three_bus, zone_load
 
 NEXT = NOON + SCED_INTERVAL
@@ -102,3 +104,10 @@ def test_when_a_resource_changes_qse_each_sees_its_own_days(real_time, clock, wh
     assert [row["run_time"][:16] for row in rows(with_token(who), "base-points", resource="BETA_UNIT")] == [
         minute
     ]
+
+
+def test_todays_distribution_factors_remember_an_outage_that_has_ended(db, clock, client):
+    requests.submit(Submission("network", [three_bus()]))
+    submit_tables(NOON - 2 * HOUR, hours=1, transmission_outages=["element", "1-3_1", "2-3_1"])
+    factors = [row["factor"] for row in rows(client, "load-distribution-factors")]
+    assert factors[9:13] == [1, 0, 1, 1]

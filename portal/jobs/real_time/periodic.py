@@ -72,12 +72,12 @@ def _look_forward(run: Run, rules: Rules) -> Outcome:
     hour, simulated = run.period, run.simulated
     first = first_network(simulated)
     network = network_at(max(hour.start, first.period_start if first else hour.start), simulated)
-    ahead = [
-        *(TRANSMISSION_OUTAGES, system.WEATHER, system.LOAD_FORECAST, system.WEATHER_ZONE_FORECAST),
-        resources.RESOURCE_OUTAGES,
-    ]
+    week = Period(hour.start, hour.start + system.FORECAST_HORIZON)
+    ahead = [system.WEATHER, system.LOAD_FORECAST, system.WEATHER_ZONE_FORECAST, resources.RESOURCE_OUTAGES]
     inputs = [
-        *inputs_for(ahead, Period(hour.start, hour.start + system.FORECAST_HORIZON), simulated),
+        # Load distribution factors go back to the start of the day.
+        *inputs_for([TRANSMISSION_OUTAGES], Period(past_hour.day_so_far(hour).start, week.end), simulated),
+        *inputs_for(ahead, week, simulated),
         *inputs_for([resources.COP, resources.RESOURCE_PARAMETERS], hour, simulated),
     ]
     market, conditions = market_of(network), conditions_of(inputs)
