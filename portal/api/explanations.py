@@ -8,7 +8,6 @@ from rest_framework.decorators import api_view
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from portal.api.serializers import ERRORS
 from portal.postings.explanation import PARAMETERS, explain
 
 
@@ -33,7 +32,7 @@ class ExplanationSerializer(serializers.Serializer[Any]):
 
 @extend_schema(
     parameters=[OpenApiParameter(name, description=meaning) for name, meaning in PARAMETERS.items()],
-    responses={200: ExplanationSerializer, **ERRORS},
+    responses=ExplanationSerializer,
 )
 @api_view()
 def lmp_explanation(request: Request) -> Response:

@@ -69,7 +69,7 @@ def explain(user: Reader, params: QueryDict) -> Explanation:
     query = RowQuery.parse(CATALOG[f"{prefix}lmps"], user, filters)
     if isinstance(time := query.keys.get("run_time", [None])[0], datetime):
         query = _at(query, time)
-    if (posting := query.postings().last()) is None:
+    if (posting := query.postings().filter(row_count__gt=0).last()) is None:
         raise Http404
     if (rows := all_rows(query if time else _at(query, posting.period_end - SCED_INTERVAL))).is_empty():
         raise Http404
@@ -93,27 +93,23 @@ def _shares(query: RowQuery, row: dict[str, Any], place: str, prefix: str) -> li
         return rows.filter(pl.col("provenance") != Provenance.IMPORTED, **matching)
 
     if prefix == "projected-":
-        system_lambda, prices = (
-            row["system_lambda"],
-            posted("projected-shadow-prices", interval=row["interval"]),
-        )
+        system_lambda = row["system_lambda"]
+        prices = posted("projected-shadow-prices", interval=row["interval"])
     else:
-        system_lambda, prices = (
-            next(iter(posted("system-lambda")["system_lambda"]), None),
-            posted("shadow-prices"),
-        )
+        system_lambda = next(iter(posted("system-lambda")["system_lambda"]), None)
+        prices = posted("shadow-prices")
     if system_lambda is None:
         return []
     binding = prices.join(
         posted(f"{prefix}shift-factors", **{place: row[place]}), on=_CONSTRAINT, maintain_order="left"
     )
-    shares = [Share("system lambda", system_lambda)] + [
+    constraints = [
         Share("constraint", -price * factor, element, contingency, direction, price, factor)
         for element, contingency, direction, price, factor in binding.select(
             *_CONSTRAINT, "shadow_price", "shift_factor"
         ).iter_rows()
     ]
-    shares[1:] = sorted(shares[1:], key=lambda share: -abs(share.amount))
+    shares = [Share("system lambda", system_lambda), *sorted(constraints, key=lambda each: -abs(each.amount))]
     calculated = sum((share.amount for share in shares), Decimal())
     if abs(row["lmp"] - calculated) <= _ROUNDING:
         return _in_cents(shares, row["lmp"])
@@ -127,4 +123,5 @@ def _in_cents(shares: list[Share], total: Decimal) -> list[Share]:
     by_remainder = sorted(range(len(shares)), key=lambda n: cents[n] - shares[n].amount)
     for n in by_remainder[: int((total - sum(cents)) / _CENT)]:
         cents[n] += _CENT
+    # Adding 0 turns -0.00 into 0.00.
     return [replace(share, amount=amount + 0) for share, amount in zip(shares, cents, strict=True)]

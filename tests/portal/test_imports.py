@@ -1,10 +1,10 @@
 import pytest
 
 from portal.models import Posting
-from settlements.clock import SCED_INTERVAL
+from settlements.clock import DAY, SCED_INTERVAL
 from settlements.formats.sources import files_at
 from tests.portal.market import rows, run_until, submit
-from tests.samples import NOON, source
+from tests.samples import NOON, source, three_bus
 
 LMPS = "SCEDTimestamp,RepeatedHourFlag,SettlementPoint,LMP"
 
@@ -71,3 +71,11 @@ def test_an_import_gives_way_to_what_is_computed_afterwards(real_time, clock, cl
     submit("ercot-history", [source("a.csv", LMPS, "01/15/2026 12:05:17,N,LZ_1,1")])
     run_until(clock, NOON + SCED_INTERVAL)
     assert prices(client) == [(50, "computed")] * 2
+
+
+def test_the_projections_open_when_the_newest_posting_is_a_withdrawn_import(db, clock, client):
+    clock.shift(DAY / 2)
+    submit("ercot-history", [source("a.csv", LMPS, "01/16/2026 00:00:17,N,LZ_1,1")])
+    submit("network", [three_bus()])
+    assert client.get("/projections/").context["point"] == "LZ_1"
+    assert client.get("/api/v1/explain/lmp/?settlement_point=LZ_1").json()["lmp"] == 50

@@ -1,5 +1,7 @@
 """Why an LMP is what it is."""
 
+from decimal import Decimal
+
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.views.decorators.http import require_safe
@@ -23,7 +25,8 @@ def explanation_page(request: HttpRequest) -> HttpResponse:
         if share.amount or not share.element
     ]
     if len(steps) > _MOST_STEPS + 1:
-        steps[_MOST_STEPS:] = [("All others", sum(amount for _, amount in steps[_MOST_STEPS:]))]  # type: ignore[list-item]
+        rest = sum((amount for _, amount in steps[_MOST_STEPS:]), Decimal())
+        steps[_MOST_STEPS:] = [("All others", rest)]
     title = f"From system lambda to the LMP at {explanation.place}"
     chart = marked(waterfall(steps, "LMP", "$/MWh"), title, explanation.query.simulated)
     context = {"explanation": explanation, "row": explanation.row, "query": explanation.query, "chart": chart}

@@ -35,17 +35,17 @@ def _context(user: Reader, params: QueryDict) -> dict[str, Any]:
     refuse_unknown(params, _FILTERS)
     asked = RowQuery.parse(CATALOG["projected-lmps"], user, params)
     binding = replace(asked, report=CATALOG["lmps"], keys={})
-    if (latest := binding.postings().last()) is None:
+    if (latest := binding.postings().filter(row_count__gt=0).last()) is None:
         return {}
-    points = all_rows(replace(binding, start=latest.period_end - SCED_INTERVAL)).unique("settlement_point")
-    names = points.sort(pl.col("settlement_point_type") != "LZ", "settlement_point")[
-        "settlement_point"
-    ].to_list()
+    latest_run = latest.period_end - SCED_INTERVAL
+    points = all_rows(replace(binding, start=latest_run)).unique("settlement_point")
+    zones_first = points.sort(pl.col("settlement_point_type") != "LZ", "settlement_point")
+    names = zones_first["settlement_point"].to_list()
     wanted = str(asked.keys.get("settlement_point", [names[0].lower()])[0])
     point = next((name for name in names if name.lower() == wanted), None)
     if point is None:
         raise InputError(f"settlement_point: there is no {params['settlement_point']} in the latest run.")
-    start = asked.keys.get("interval_start", [latest.period_end - SCED_INTERVAL])[0]
+    start = asked.keys.get("interval_start", [latest_run])[0]
     assert isinstance(start, datetime)
     hour_before = replace(
         binding, start=start - HOUR, end=start + SCED_INTERVAL, keys={"settlement_point": [wanted]}
