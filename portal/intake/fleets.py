@@ -17,8 +17,7 @@ from settlements.formats.streams import Stream
 from settlements.performance import layouts
 from settlements.performance.base_points import NO_BASE_POINTS, in_order
 from settlements.performance.fleet import Fleet
-from settlements.performance.fleet_files import NO_RESOURCES
-from settlements.performance.registration import listed_on
+from settlements.performance.registration import NO_RESOURCES, listed_on
 from settlements.performance.telemetry import Feed
 
 DELIVERY, REQUEST, DECISION = "gredp", "gredp-request", "gredp-decision"
@@ -74,10 +73,13 @@ def registered_resources(inputs: Iterable[Input]) -> pl.DataFrame:
     )
 
 
+def deliveries_with(layout: Layout, simulated: bool) -> InputQuerySet:
+    inputs = Input.objects.filter(kind=DELIVERY, simulated=simulated, tables__has_key=layout.title)
+    return inputs.order_by("id")
+
+
 def listings(simulated: bool) -> InputQuerySet:
-    return Input.objects.filter(kind=DELIVERY, simulated=simulated, tables__has_key="resources").order_by(
-        "id"
-    )
+    return deliveries_with(layouts.RESOURCES, simulated)
 
 
 def resources_on(registered: pl.DataFrame, day: date, simulated: bool) -> pl.DataFrame:
@@ -91,15 +93,13 @@ def resources_on(registered: pl.DataFrame, day: date, simulated: bool) -> pl.Dat
 def combined(inputs: Sequence[Input], layout: Layout) -> pl.DataFrame | None:
     """Of rows with the same key, the later delivery's counts."""
     parts = [each.table(layout.title) for each in inputs if layout.title in each.tables]
-    return (
-        pl.concat(parts, how="diagonal").unique(layout.key, keep="last", maintain_order=True).collect()
-        if parts
-        else None
-    )
+    if not parts:
+        return None
+    return pl.concat(parts, how="diagonal").unique(layout.key, keep="last", maintain_order=True).collect()
 
 
 def table_near(period: Period, simulated: bool, layout: Layout) -> pl.DataFrame | None:
-    return combined(list(inputs_near(period, simulated).filter(tables__has_key=layout.title)), layout)
+    return combined(list(deliveries_with(layout, simulated).overlapping(period)), layout)
 
 
 def telemetry_days(delivery: Input) -> set[date]:
@@ -108,13 +108,17 @@ def telemetry_days(delivery: Input) -> set[date]:
     }
 
 
+def is_estimate(delivery: Input) -> bool:
+    return bool(_resources(delivery)["estimate"].any())
+
+
 def fleet_of(inputs: Sequence[Input], day: date, simulated: bool) -> Fleet:
     """Measured data is never mixed with an estimate's."""
     deliveries = [each for each in inputs if each.kind == DELIVERY]
     resources = resources_on(registered_resources(deliveries), day, simulated)
     runs, feeds = [], []
     for each in deliveries:
-        estimate = bool(_resources(each)["estimate"].any())
+        estimate = is_estimate(each)
         usable = frozenset(resources.filter(estimate=estimate)["resource"])
         if "base_points" in each.tables:
             runs.append(
@@ -123,7 +127,7 @@ def fleet_of(inputs: Sequence[Input], day: date, simulated: bool) -> Fleet:
                 .filter(pl.col("resource").is_in(list(usable)))
                 .collect()
             )
-        # Only an estimate's interpolation looks into the next day.
+        # Only an estimate's interpolation looks into the next day. Format 0.1 had one table, of no day.
         days = ["", *(str(day + n * DAY) for n in range(-1, 1 + estimate))]
         for name, path in sorted(each.tables.items()):
             title, of_day = f"{name}/".split("/")[:2]

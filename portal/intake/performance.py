@@ -1,6 +1,6 @@
 """The checks of a GREDP delivery: telemetry and its tables."""
 
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from functools import partial
 
 import polars as pl
@@ -18,8 +18,8 @@ from settlements.formats.layout import squash
 from settlements.formats.sources import Source, unused_note
 from settlements.performance import events, layouts, telemetry
 from settlements.performance.fleet import Fleet
-from settlements.performance.fleet_files import NO_RESOURCES, read_fleet
-from settlements.performance.registration import refuse_clashes, registered_on
+from settlements.performance.fleet_files import read_fleet
+from settlements.performance.registration import NO_RESOURCES, refuse_clashes, registered_on
 from settlements.performance.streaming import MAX_DAYS
 
 
@@ -57,7 +57,8 @@ def _sorted_telemetry(
             raise InputError(
                 f"No row of resources covers {some_of(sorted(absent))} on {day}, which has telemetry."
             )
-        days += [day] * (day not in days)
+        if day not in days:
+            days.append(day)
         if (day - days[0]).days >= MAX_DAYS:
             cause = f"times run from {days[0]} to {day} or later; the most at once is {MAX_DAYS} days"
             raise InputError(Fault(cause, fleet.telemetry[0].stream.name))
@@ -71,7 +72,7 @@ def _dated(resources: pl.DataFrame, days: list[date]) -> pl.DataFrame:
     """A row without dates holds for the telemetry that came with it, or else from today on."""
     undated = pl.col("first_day").is_null()
     first, last = (days[0], days[-1]) if days else (operating_day(timezone.now()), None)
-    return resources.with_columns(
+    dated = resources.with_columns(
         pl.col("dated") | (not days),
         pl.col("first_day").fill_null(first),
         pl.when(undated)
@@ -79,6 +80,8 @@ def _dated(resources: pl.DataFrame, days: list[date]) -> pl.DataFrame:
         .otherwise("last_day")
         .alias("last_day"),
     )
+    # Of rows with one first day the last counts, and that must not be one whose days are already over.
+    return dated.sort((pl.col("last_day") >= pl.col("first_day")).fill_null(True), maintain_order=True)
 
 
 def _moments(fleet: Fleet, resources: pl.DataFrame) -> list[datetime]:
@@ -88,17 +91,16 @@ def _moments(fleet: Fleet, resources: pl.DataFrame) -> list[datetime]:
         if "time" in rows:
             moments += rows.select(pl.min("time"), last=pl.max("time")).row(0)
         elif "start" in rows:
-            reach = events.REACH * ("kind" in rows) - datetime.resolution
-            moments += rows.select(
-                pl.min("start"), pl.coalesce("end", "start").max().alias("end") + reach
-            ).row(0)
+            is_events = "kind" in rows
+            end = pl.coalesce("end", "start").max() + events.REACH * is_events
+            moments += rows.select(pl.min("start"), last=end - datetime.resolution).row(0)
         elif "effective" in rows and rows.height:
             moments += [day_start(rows.select(pl.min("effective")).item()), UNTIL_REPLACED]
     if resources["dated"].any():
         moments.append(UNTIL_REPLACED)  # It may end a registration that ran on for longer.
     for first, last in resources.select("first_day", "last_day").unique().iter_rows():
         moments += [day_start(first), day_start(last + DAY) - datetime.resolution if last else UNTIL_REPLACED]
-    return [each.astimezone(UNTIL_REPLACED.tzinfo) for each in moments if each]
+    return [each.astimezone(UTC) for each in moments if each]
 
 
 def _ends_replaced(fleet: Fleet, period: Period, simulated: bool) -> list[datetime]:
@@ -110,7 +112,7 @@ def _ends_replaced(fleet: Fleet, period: Period, simulated: bool) -> list[dateti
             if earlier is not None:
                 replaced = earlier.join(new, on=layout.key, how="semi", nulls_equal=True)
                 ends += (replaced["end"].drop_nulls() + events.REACH).to_list()
-    return [each.astimezone(UNTIL_REPLACED.tzinfo) for each in ends]
+    return [each.astimezone(UTC) for each in ends]
 
 
 def _register(resources: pl.DataFrame, days: list[date], submission: Submission) -> None:

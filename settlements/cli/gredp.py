@@ -51,7 +51,8 @@ def calculate(options: argparse.Namespace, rulebook: Rulebook) -> Output:
         months.setdefault(day.rules.day.replace(day=1), []).append(totals(rows))
         excluded.update(dict(rows["excluded"].value_counts().iter_rows()))
         in_alerts.append(during_alerts(rows, declared))
-        limits += [each for each in [regulation_limits(day)] if each is not None]
+        if (of_day := regulation_limits(day)) is not None:
+            limits.append(of_day)
     monthly = pl.concat(_month(fleet, rulebook, month, counts) for month, counts in months.items())
     tables: dict[str, pl.DataFrame | Written] = {"intervals.csv": written, "monthly.csv": monthly}
     if declared.height:

@@ -66,6 +66,7 @@ def read_base_points(streams: Sequence[Stream], resources: pl.Series) -> pl.Data
     same = (pl.col("time") == pl.col("time").shift()) & (pl.col("resource") == pl.col("resource").shift())
     repeated = rows.select(same.fill_null(False)).to_series()
     if repeated.any():
+        # Only to refuse those that differ. It compares all the layout's columns, and two were not kept.
         twins = rows.filter(repeated | repeated.shift(-1, fill_value=False)).with_columns(snapshot=0, hdl=0)
         files = pl.Series(FILE, [stream.name for stream in streams])[twins[FILE]]
         without_repeats(twins.with_columns(files), BASE_POINTS)

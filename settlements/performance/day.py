@@ -7,23 +7,32 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from settlements.arrays import Floats, Ints
+from settlements.arrays import Flags, Floats, Ints
 from settlements.clock import HOUR, SCED_INTERVAL, Period
 from settlements.performance import status_bits as bits
 from settlements.performance.fleet import Fleet
 from settlements.performance.layouts import FOR_SOME_KINDS, FREQUENCY, REGULATION_SERVICE
-from settlements.performance.ramp import SAMPLE_SECONDS, SAMPLES_PER_INTERVAL, Ramps, frequency_response
+from settlements.performance.ramp import (
+    INTERVAL_SECONDS,
+    SAMPLE_SECONDS,
+    SAMPLES_PER_INTERVAL,
+    Ramps,
+    frequency_response,
+)
 from settlements.performance.registration import roster
 from settlements.performance.telemetry import Rows
 from settlements.rulebook import Rules
 
 MICROS = 1_000_000
+INTERVAL_MICROS, SAMPLE_MICROS = INTERVAL_SECONDS * MICROS, SAMPLE_SECONDS * MICROS
 MEANS = ("atg", "abp", "ari", "aepfr", "lsl")
 GAPS = ("telemetry", "Base Point", "regulation", "frequency", "several series")
-NO_GAP = len(GAPS)
+"""What an interval can lack. The first four go with the first four of MEANS."""
+NO_TELEMETRY, NO_GAP = 0, len(GAPS)
 # A ramp forgets its past as fast as runs follow each other, and wholly after a five-minute pause.
 _RAMP_MEMORY = 6 * HOUR
-_EVENLY = np.full(SAMPLES_PER_INTERVAL, 1.0)
+_ONES = np.ones(SAMPLES_PER_INTERVAL)
+"""A product with it sums each interval's instants, faster than `sum` does."""
 
 
 class Day:
@@ -36,10 +45,8 @@ class Day:
         self.place = {member["resource"]: n for n, member in enumerate(self.members)}
         self.shape = (self.roster.height, (self.period.end - self.period.start) // SCED_INTERVAL)
         self.start = int(self.period.start.timestamp()) * MICROS
-        self.hold, self.enough = (
-            rules.value("TELEMETRY_HOLD") * MICROS,
-            rules.value("INTERVAL_COVERAGE") / 100,
-        )
+        self._hold = rules.value("TELEMETRY_HOLD") * MICROS
+        self._enough = rules.value("INTERVAL_COVERAGE") / 100
         self.hz = self.held(fleet.table(FREQUENCY), "hz")
         self._response = lru_cache(8)(
             lambda droop, dead_band: frequency_response(self.hz, droop, dead_band, 1.0)
@@ -47,7 +54,9 @@ class Day:
         self.means = {name: np.full(self.shape, np.nan) for name in MEANS}
         self.gap, self.any_status = np.zeros(self.shape, np.uint8), np.zeros(self.shape, np.uint16)
         self.released, self.known = np.zeros(self.shape, np.uint8), np.zeros(self.shape, np.uint8)
-        """Counts of instants."""
+        """Counts of instants: those at which it was released, and those at which its status was known."""
+        self.some_released: dict[tuple[str, str], NDArray[np.uint8]] = {}
+        """By group or train and its QSE: each interval's instants with a member released, as packed bits."""
         self.idle_lsl = np.zeros(self.shape)
         """What the mean LSL would gain if the instants at which a Resource is not released counted."""
         self.regulation_steps: dict[str, NDArray[np.float32]] = {}
@@ -65,10 +74,8 @@ class Day:
 
     def instants(self, intervals: slice | Ints) -> Ints:
         """Intervals by their 75 instants, in microseconds."""
-        numbers = np.arange(self.shape[1])[intervals, None] * SAMPLES_PER_INTERVAL + np.arange(
-            SAMPLES_PER_INTERVAL
-        )
-        return np.asarray(self.start + numbers * SAMPLE_SECONDS * MICROS)
+        starts = self.start + np.arange(self.shape[1])[intervals, None] * INTERVAL_MICROS
+        return np.asarray(starts + np.arange(SAMPLES_PER_INTERVAL) * SAMPLE_MICROS)
 
     def held(self, table: pl.DataFrame | None, column: str) -> Floats:
         """A series at each instant. A value holds until the next, for a limited time."""
@@ -86,10 +93,10 @@ class Day:
         values = self.sampled(member, span, rows, every_four_seconds)
         response = self._response_of(member, span)
         sums = {
-            "atg": values["mw"] @ _EVENLY,
-            "ari": values["regulation_mw"] @ _EVENLY,
+            "atg": values["mw"] @ _ONES,
+            "ari": values["regulation_mw"] @ _ONES,
             "aepfr": np.einsum("ij,ij->i", response, _capacity(member, values)),
-            "lsl": values["lsl"] @ _EVENLY,
+            "lsl": values["lsl"] @ _ONES,
         }
         status = values["status"]
         if status.min() == status.max():
@@ -101,14 +108,14 @@ class Day:
             some = some | (np.abs(instructed) > 0).any(axis=1) * np.uint16(bits.REGULATING)
         if self.fleet.table(REGULATION_SERVICE) is not None:
             self._count_steps(place, span, instructed)
+        if member["entity"] != member["resource"]:
+            self._note_released(member, span, status)
         for name, total in sums.items():
             self.means[name][place, span] = total / SAMPLES_PER_INTERVAL
         self.any_status[place, span], self.gap[place, span] = some, NO_GAP
         self.released[place, span] = self.known[place, span] = SAMPLES_PER_INTERVAL
-        untidy = np.isnan(sum(sums.values()) + self._abp[place, span]) | (
-            every & self._released_bits(member) == 0
-        )
-        if untidy.any():
+        has_gaps = np.isnan(sum(sums.values()) + self._abp[place, span])
+        if (untidy := has_gaps | (every & self._released_bits(member) == 0)).any():
             at = span.start + np.flatnonzero(untidy)
             self._fill_carefully(place, at, {name: each[untidy] for name, each in values.items()})
         for name in FOR_SOME_KINDS:
@@ -123,9 +130,7 @@ class Day:
         """Each column as intervals by instants. What is not known is NaN, or status 0."""
         time, count = rows["time"], (span.stop - span.start) * SAMPLES_PER_INTERVAL
         if every_four_seconds and not member["estimate"]:
-            first = (
-                self.start + span.start * SAMPLES_PER_INTERVAL * SAMPLE_SECONDS * MICROS - int(time[0])
-            ) // (SAMPLE_SECONDS * MICROS)
+            first = (self.start + span.start * INTERVAL_MICROS - int(time[0])) // SAMPLE_MICROS
             if 0 <= first <= len(time) - count:
                 return {
                     name: each[first : first + count].reshape(-1, SAMPLES_PER_INTERVAL)
@@ -164,7 +169,7 @@ class Day:
         """Of each interval that has enough of its instants."""
         count = (~np.isnan(values)).sum(axis=1)
         return np.asarray(
-            np.nansum(values, axis=1) / np.where(count >= self.enough * SAMPLES_PER_INTERVAL, count, np.nan)
+            np.nansum(values, axis=1) / np.where(count >= self._enough * SAMPLES_PER_INTERVAL, count, np.nan)
         )
 
     def _fill_carefully(self, place: int, at: Ints, values: Rows) -> None:
@@ -177,21 +182,24 @@ class Day:
             self.means[name][place, at] = each.sum(axis=1, where=complete) / count
         telemetered = values["lsl"].sum(axis=1, where=complete) / count
         self.idle_lsl[place, at] = telemetered - self.means["lsl"][place, at]
-        lacking = [each.mean(axis=1) < self.enough for each in (*known, complete)]
+        lacking = [each.mean(axis=1) < self._enough for each in (*known, complete)]
         self.gap[place, at] = np.select(lacking, list(range(NO_GAP)), NO_GAP)
         self.known[place, at] = (values["status"] > 0).sum(axis=1)
-        self.released[place, at] = (values["status"] & self._released_bits(self.members[place]) > 0).sum(
-            axis=1
-        )
+        is_released = values["status"] & self._released_bits(self.members[place]) > 0
+        self.released[place, at] = is_released.sum(axis=1)
+
+    def _note_released(self, member: dict[str, Any], span: slice, status: NDArray[np.uint16]) -> None:
+        packed = np.packbits(status & self._released_bits(member) > 0, axis=1)
+        none_yet = np.zeros((self.shape[1], packed.shape[1]), np.uint8)
+        self.some_released.setdefault((member["entity"], member["qse"]), none_yet)[span] |= packed
 
     def _count_steps(self, place: int, span: slice, instructed: Floats) -> None:
         steps = np.nan_to_num(np.diff(instructed.ravel(), prepend=self._last_regulation.get(place, np.nan)))
         self._last_regulation[place] = instructed[-1, -1]
         if steps.any():
             qse = self.members[place]["qse"]
-            self.regulation_steps.setdefault(qse, np.zeros(self.hz.shape, np.float32))[span] += steps.reshape(
-                instructed.shape
-            )
+            of_qse = self.regulation_steps.setdefault(qse, np.zeros(self.hz.shape, np.float32))
+            of_qse[span] += steps.reshape(instructed.shape)
 
     def _released_bits(self, member: dict[str, Any]) -> int:
         if member["kind"] != "CLR":
@@ -206,16 +214,20 @@ class Day:
     def _rows_at(self, time: Ints, instants: Ints, interpolated: bool) -> Ints:
         """The row that holds at each instant, or -1."""
         row = np.searchsorted(time, instants, side="right") - 1
-        holds = instants - np.append(time, 0)[row] <= self.hold
+        holds = instants - np.append(time, 0)[row] <= self._hold
         return np.where(holds | self._bridged(time, row) if interpolated else holds, row, -1)
 
-    def _bridged(self, time: Ints, row: Ints) -> NDArray[np.bool_]:
+    def _bridged(self, time: Ints, row: Ints) -> Flags:
+        """Whether the next row is near enough for an estimate to interpolate."""
         return np.asarray(
             np.append(np.diff(time), np.inf)[row] <= self.rules.value("INTERPOLATION_SPAN") * MICROS
         )
 
-    def _read_runs(self) -> tuple[Ramps, list[NDArray[np.bool_]]]:
-        """A train's Base Points are summed run by run, so a change of configuration is one ramp."""
+    def _read_runs(self) -> tuple[Ramps, list[Flags]]:
+        """The ramps, and for each run whether it curtails and whether it differs from a load's snapshot.
+
+        A train's Base Points are summed run by run, so a change of configuration is one ramp.
+        """
         time, resource = pl.col("time"), pl.col("resource")
         is_recent = (time.shift(-1) > self.period.start - _RAMP_MEMORY) | resource.ne_missing(
             resource.shift(-1)
@@ -235,10 +247,8 @@ class Day:
         seconds = (runs["time"].dt.epoch("us").to_numpy() - self.start) / MICROS
         target = runs["base_point"].to_numpy()
         curtailed = (runs["hsl"].to_numpy() - target).round(6) >= self.rules.value("CURTAILMENT_MW")
-        return Ramps(runs["place"].to_numpy().astype(np.int64), seconds, target), [
-            curtailed,
-            ~runs["at_snapshot"].to_numpy(),
-        ]
+        ramps = Ramps(runs["place"].to_numpy().astype(np.int64), seconds, target)
+        return ramps, [curtailed, ~runs["at_snapshot"].to_numpy()]
 
 
 def _capacity(member: dict[str, Any], values: Rows) -> Floats:
@@ -246,4 +256,5 @@ def _capacity(member: dict[str, Any], values: Rows) -> Floats:
 
 
 def _at(column: NDArray[Any], row: Ints) -> NDArray[Any]:
+    """Row -1 gives NaN, or status 0."""
     return np.asarray(np.append(column, np.uint16(0) if column.dtype == np.uint16 else np.nan)[row])

@@ -7,11 +7,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from settlements.arrays import Floats
+from settlements.arrays import Flags, Floats
 from settlements.performance import status_bits as bits
-from settlements.performance.day import MEANS, MICROS, NO_GAP, Day
+from settlements.performance.day import MEANS, MICROS, NO_GAP, NO_TELEMETRY, Day
 from settlements.performance.layouts import DSR_LOAD, TRADES
 from settlements.performance.registration import PORTFOLIO
+
+DECIMALS = 6
+"""Rounding first keeps a value that is on a boundary from slipping off it in binary arithmetic."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +24,7 @@ class Entities:
     columns: dict[str, NDArray[Any]]
     """Entities by intervals."""
 
-    def of_kind(self, *kinds: str) -> NDArray[np.bool_]:
+    def of_kind(self, *kinds: str) -> Flags:
         return np.asarray(self.labels["kind"].is_in(kinds).to_numpy()[:, None])
 
 
@@ -41,7 +44,10 @@ def entities_of(day: Day) -> Entities:
 
     # Telemetry that never came leaves the ramp's own mean behind.
     means = day.means | {"abp": np.where(np.isnan(day.means["atg"]), np.nan, day.means["abp"])}
-    released = over_members(np.add, day.released.astype(np.int16))
+    labels, released = day.roster[starts].select("entity", "kind", "qse", "estimate"), day.released[starts]
+    for place, key in enumerate(labels.select("entity", "qse").iter_rows()):
+        if key in day.some_released:
+            released[place] = np.unpackbits(day.some_released[key], axis=1).sum(axis=1)
     columns = {name: over_members(np.add, values) for name, values in means.items()} | {
         "gap": over_members(np.minimum, day.gap),
         "status": over_members(np.bitwise_or, day.any_status),
@@ -49,7 +55,6 @@ def entities_of(day: Day) -> Entities:
         "curtailed": over_members(np.logical_or, day.curtailed),
         "off_snapshot": over_members(np.logical_or, day.off_snapshot),
     }
-    labels = day.roster[starts].select("entity", "kind", "qse", "estimate")
     return _with_portfolios(day, Entities(labels, columns))
 
 
@@ -81,7 +86,7 @@ def _with_portfolios(day: Day, entities: Entities) -> Entities:
     return Entities(pl.concat([entities.labels, labels]), columns)
 
 
-def _portfolio(day: Day, entities: Entities, member: NDArray[np.bool_], qse: str) -> dict[str, NDArray[Any]]:
+def _portfolio(day: Day, entities: Entities, member: Flags, qse: str) -> dict[str, NDArray[Any]]:
     columns, count = entities.columns, day.shape[1]
     schedule = columns.get("output_schedule", np.full(member.shape, np.nan))
     own = pl.col("qse").str.to_uppercase() == qse.upper()
@@ -95,24 +100,24 @@ def _portfolio(day: Day, entities: Entities, member: NDArray[np.bool_], qse: str
         return np.asarray(values.sum(axis=0, where=member))
 
     # A DSR without telemetry has no status, so it would drop out of the portfolio unnoticed.
-    unseen = member.any(axis=1, keepdims=True) & (columns["gap"] == 0)
-    instants, net_purchase = day.instants(slice(None)), np.zeros(count)
-    for start, end, side, mw in (
-        [] if trades is None else trades.select("start", "end", "side", "mw").iter_rows()
-    ):
-        share = ((instants >= start.timestamp() * MICROS) & (instants < end.timestamp() * MICROS)).mean(
-            axis=1
-        )
-        net_purchase += share * (mw if side == "purchase" else -mw)
+    unseen = member.any(axis=1, keepdims=True) & (columns["gap"] == NO_TELEMETRY)
     return {name: total(columns[name]) for name in MEANS} | {
         "dbpos": total(columns["abp"] - schedule),
         "atdsrl": day.mean(day.held(load, "mw")),
         "arrd": day.mean(day.held(load, "rrs_deployed")),
         "ansd": day.mean(day.held(load, "non_spin_deployed")),
-        "net_purchase": net_purchase,
+        "net_purchase": np.zeros(count) if trades is None else _net_purchase(day, trades),
         "gap": columns["gap"].min(axis=0, where=member | unseen, initial=NO_GAP),
         "status": np.bitwise_or.reduce(columns["status"] * member, axis=0) & ~np.uint16(bits.DYNAMIC),
         "released": member.any(axis=0) & columns["released"].all(axis=0, where=member),
         "curtailed": np.zeros(count, np.bool_),
         "off_snapshot": np.ones(count, np.bool_),
     }
+
+
+def _net_purchase(day: Day, trades: pl.DataFrame) -> Floats:
+    instants, net = day.instants(slice(None)), np.zeros(day.shape[1])
+    for start, end, side, mw in trades.select("start", "end", "side", "mw").iter_rows():
+        applies = (instants >= start.timestamp() * MICROS) & (instants < end.timestamp() * MICROS)
+        net += applies.mean(axis=1) * (mw if side == "purchase" else -mw)
+    return net

@@ -1,20 +1,20 @@
-"""The intervals that recorded events take out of the score (8.1.1.4.1(6) and (9))."""
+"""Recorded events, and the time that each takes out of the score (8.1.1.4.1(6) and (9))."""
 
 from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
-from settlements.clock import HOUR, SCED_INTERVAL, hour_start
+from settlements.clock import HOUR, SCED_INTERVAL, hour_start, interval_start
 from settlements.formats.table import refuse_rows
 from settlements.performance.layouts import SETTLED_BY_RESOURCE, SETTLEMENT_EVENTS, YES
 from settlements.performance.ramp import NOMINAL_HZ
 from settlements.performance.registration import PORTFOLIO
 from settlements.rulebook import Rules
 
-MINUTE = timedelta(minutes=1)
+_MINUTE = timedelta(minutes=1)
 REACH = 2 * HOUR
 """The furthest that an event's exclusion lasts beyond its end."""
 _LARGE_DEVIATION_HZ = 0.05
@@ -43,8 +43,14 @@ _OF_A_QSE = ("emergency-base-points", "links-down", "cfc", "cfc-retest")
 _WITH_AN_END = (*_FOR_ITS_SPAN, *SETTLEMENT_EVENTS, "eea")
 
 Event = Mapping[str, Any]
-Exclusion = tuple[str, str, datetime, datetime]
-"""Its reason, whom it covers (all, qse, entity, load or portfolio), and the time whose intervals it takes."""
+Whom = Literal["all", "qse", "entity", "load", "portfolio"]
+Exclusion = tuple[str, Whom, datetime, datetime]
+"""Its reason, whom it covers, and the time whose intervals it takes."""
+
+
+def has_nprr348(rules: Rules) -> bool:
+    """RTC+B's text includes it, even if a what-if switches it off."""
+    return rules.has("NPRR348") or rules.has("RTCB")
 
 
 def checked_events(events: pl.DataFrame, resources: pl.DataFrame) -> pl.DataFrame:
@@ -70,29 +76,28 @@ def checked_events(events: pl.DataFrame, resources: pl.DataFrame) -> pl.DataFram
 def exclusions(event: Event, frequency: pl.DataFrame | None, rules: Rules) -> Iterator[Exclusion]:
     """An interval is taken if any of it lies in the time."""
     kind, start, end = event["kind"], event["start"], event["end"]
-    later_text, today = rules.has("NPRR348") or rules.has("RTCB"), rules.has("RTCB")
+    if kind == "testing" and has_nprr348(rules):
+        return  # The status ONTEST has taken its place.
+    if kind in ("ecrs-deployment", "links-down") and not rules.has("RTCB"):
+        return
     if kind == "forced-outage":
         if _deviation(event, frequency) > _LARGE_DEVIATION_HZ:
-            yield "frequency deviation after a Forced Outage", "all", start, start + 20 * MINUTE
+            yield "frequency deviation after a Forced Outage", "all", start, start + 20 * _MINUTE
         if event["resource"]:
             yield "Forced Outage in the DSR Portfolio", "portfolio", start, _able_to_adjust(start, rules)
-    elif kind in _DEPLOYMENTS and (kind != "ecrs-deployment" or today):
+    elif kind in _DEPLOYMENTS:
         service, minutes = _DEPLOYMENTS[kind]
         for action, moment in (("deployment", start), ("recall", end)):
             if moment:
-                # These go by when an interval begins.
-                first = moment + (datetime.fromtimestamp(0, moment.tzinfo) - moment) % SCED_INTERVAL
-                yield (
-                    f"after {service} {action}",
-                    "load",
-                    first,
-                    moment + minutes * MINUTE + timedelta.resolution,
-                )
-    elif kind in _FOR_ITS_SPAN and not {"testing": later_text, "links-down": not today}.get(kind):
+                # These take the intervals that begin in the time, both its ends included.
+                first = interval_start(moment - timedelta.resolution) + SCED_INTERVAL
+                last = moment + minutes * _MINUTE
+                yield f"after {service} {action}", "load", first, last + timedelta.resolution
+    elif kind in _FOR_ITS_SPAN:
         yield _FOR_ITS_SPAN[kind] + UNREVIEWED * bool(event.get("unreviewed")), _whom(event), start, end
 
 
-def _whom(event: Event) -> str:
+def _whom(event: Event) -> Whom:
     if event["kind"] in _OF_A_QSE:
         return "qse"
     if event["resource"]:
@@ -106,12 +111,11 @@ def _deviation(event: Event, frequency: pl.DataFrame | None) -> float:
         return float(abs(event["deviation_hz"]))
     if frequency is None:
         return 0.0
-    hz = frequency.filter(pl.col("time").is_between(event["start"], event["start"] + MINUTE))[
-        "hz"
-    ].drop_nulls()
+    after = pl.col("time").is_between(event["start"], event["start"] + _MINUTE)
+    hz = frequency.filter(after)["hz"].drop_nulls()
     return float(np.abs(hz.to_numpy() - NOMINAL_HZ).max(initial=0.0).round(6))
 
 
 def _able_to_adjust(outage: datetime, rules: Rules) -> datetime:
     """(6)(c): one interval, or under NPRR256 until the next hour that is more than ten minutes away."""
-    return hour_start(outage + 10 * MINUTE) + HOUR if rules.has("NPRR256") else outage + SCED_INTERVAL
+    return hour_start(outage + 10 * _MINUTE) + HOUR if rules.has("NPRR256") else outage + SCED_INTERVAL

@@ -1,35 +1,25 @@
 """Reads a fleet from its tables, or from ERCOT's 60-Day SCED Disclosure."""
 
-import io
 from collections import deque
 from collections.abc import Sequence
 
 import polars as pl
 
-from settlements.clock import operating_day_of
 from settlements.errors import Fault, Gathering, InputError, some_of
-from settlements.formats.cells import has_header
-from settlements.formats.layout import Field, Layout, squash
-from settlements.formats.participants import check_codes
+from settlements.formats.layout import Layout, squash
 from settlements.formats.sources import Source
 from settlements.formats.streams import Stream, read_batches
 from settlements.formats.table import PLACE, read_table, refuse_rows
 from settlements.performance import layouts
-from settlements.performance.base_points import in_order, read_base_points
+from settlements.performance.base_points import read_base_points
+from settlements.performance.disclosure import is_disclosure, read_disclosure
 from settlements.performance.events import checked_events
 from settlements.performance.fleet import Fleet
-from settlements.performance.registration import check_turbines, checked_resources
+from settlements.performance.registration import NO_RESOURCES, check_turbines, checked_resources
 from settlements.performance.telemetry import Feed
 
 _NEEDED = (layouts.RESOURCES, layouts.BASE_POINTS, layouts.TELEMETRY, layouts.FREQUENCY)
 _TABLES = (*_NEEDED[:3], layouts.TURBINES, *layouts.SMALL)
-_IN_UTC = Layout("", (Field("sced_timestamp_utc"),))
-NO_RESOURCES = pl.DataFrame(
-    schema=dict.fromkeys(("resource", "qse", "kind", "group", "train", "settlement_point"), pl.String())
-    | dict.fromkeys(("droop", "dead_band_hz"), pl.Float64())
-    | dict.fromkeys(("first_day", "last_day"), pl.Date())
-    | dict.fromkeys(("estimate", "dated"), pl.Boolean())
-)
 
 
 def read_fleet(
@@ -45,32 +35,17 @@ def read_fleet(
         for layout in _TABLES
     }
     if any(named[layout] for layout in (_NEEDED if registered is None else _TABLES)):
-        used, fleet = [each for found in named.values() for each in found], _from_tables(named, registered)
+        used = [each for found in named.values() for each in found]
+        fleet = _from_tables(named, registered)
     else:
-        used = [each for each in streams if _is_disclosure(each.whole())]
+        used = [each for each in streams if is_disclosure(each.whole())]
         if not used:
             raise InputError(
                 f"{some_of(each.name for each in streams)}: nothing to calculate GREDP from. Give the "
                 "tables resources, base_points, telemetry and frequency, or a 60-Day SCED Disclosure."
             )
-        fleet = _from_disclosure([each.whole() for each in used])
+        fleet = read_disclosure([each.whole() for each in used])
     return fleet, [each.name for each in streams if each not in used]
-
-
-def as_parquet(name: str, rows: pl.DataFrame) -> Stream:
-    buffer = io.BytesIO()
-    rows.write_parquet(buffer)
-    return Stream.of(Source(name, buffer.getvalue()))
-
-
-def _is_disclosure(source: Source) -> bool:
-    """A file that is named like one counts, so that a damaged day is refused and not skipped."""
-    name = squash(source.file_name)
-    if any(other in name for other in ("loadresource", "smne")):
-        return False
-    if "genresourcedata" in name or "esrdata" in name or ("esr" in name and "sced" in name):
-        return True
-    return not name.endswith(("pdf", "xml", "png", "docx")) and has_header(source, layouts.DISCLOSURE)
 
 
 def _from_tables(named: dict[Layout, list[Stream]], registered: pl.DataFrame | None) -> Fleet:
@@ -119,44 +94,3 @@ def _checked(layout: Layout, rows: pl.DataFrame, resources: pl.DataFrame) -> pl.
     if layout is layouts.FREQUENCY:
         refuse_rows(rows.filter((pl.col("hz") - 60).abs() > 5), "hz", "{hz} is not near 60 Hz")
     return checked_events(rows, resources) if layout is layouts.EVENTS else rows
-
-
-def _from_disclosure(sources: Sequence[Source]) -> Fleet:
-    in_utc = [source for source in sources if has_header(source, _IN_UTC)]
-    central = [source for source in sources if source not in in_utc]
-    if in_utc and central:
-        raise central[0].error(f"has another time column than {in_utc[0].name}; give one layout at a time")
-    runs = read_table(sources, layouts.DISCLOSURE_IN_UTC if in_utc else layouts.DISCLOSURE)
-    if runs.is_empty():
-        raise sources[0].error("the table has no rows")
-    check_codes(runs, "qse", "QSE")
-    runs = runs.with_columns(day=operating_day_of(pl.col("time")))
-    two_qses = runs.filter(pl.col("qse").ne_missing(pl.col("qse").first().over("day", "resource")))
-    refuse_rows(two_qses, "QSE", "{resource} has two QSEs on {day}")
-    # Before RTC+B a battery was a generator and a load. As one Resource, it has a negative LSL.
-    charges = (pl.col("resource_type").fill_null("PWRSTR") == "PWRSTR") & (pl.col("lsl") < 0)
-    kind = (
-        pl.when((charges | (pl.col("resource_type") == "ESR")).any())
-        .then(pl.lit("ESR"))
-        .when(pl.col("resource_type").is_in(["WIND", "PVGR"]).any())
-        .then(pl.lit("IRR"))
-        .otherwise(pl.lit("GEN"))
-    )
-    days = runs.select("resource", "qse", first_day="day", last_day="day").unique(maintain_order=True)
-    resources = days.join(runs.group_by("resource").agg(kind=kind), on="resource").with_columns(
-        estimate=True, dated=False
-    )
-    runs = runs.sort("resource", "time")
-    telemetry = runs.select(
-        "time", "resource", "mw", "hsl", "lsl", "status", regulation_mw=pl.lit(None, pl.Float64)
-    )
-    feed = Feed(as_parquet(sources[0].name, telemetry))
-    base_points = runs.select(
-        "time",
-        pl.col("resource").cast(pl.Categorical),
-        "base_point",
-        "hsl",
-        at_snapshot=False,
-        below_hdl=pl.col("base_point") < pl.col("hdl"),
-    )
-    return Fleet(pl.concat([NO_RESOURCES, resources], how="diagonal"), in_order(base_points), [feed])

@@ -98,11 +98,12 @@ TRADES = Layout(
     key=("start", "qse", "side"),
 )
 REGULATION_SERVICE = Layout("regulation_service", (*_SPAN, Field("mw", "number", minimum=0)), key=("start",))
+CRITERIA_NAMES = ("X", "Y", "Z", "V", "W")
 CRITERIA = Layout(
     "criteria",
     (
         *(Field(name, "date") for name in ("approved", "effective")),
-        Field("parameter", choices=("X", "Y", "Z", "V", "W")),
+        Field("parameter", choices=CRITERIA_NAMES),
         Field("value", "number", minimum=0),
     ),
     key=("effective", "parameter"),

@@ -6,18 +6,15 @@ import polars as pl
 
 from settlements.clock import SCED_INTERVAL, Period
 from settlements.performance.events import UNREVIEWED
-from settlements.performance.intervals import DATA_MISSING
+from settlements.performance.exclusions import DATA_MISSING
 from settlements.rulebook import Rules
 
 BANDS = ("below_2_5", "2_5_to_5", "above_5")
-ON_TRACK, HEADING_FOR_FAILURE, CANNOT_PASS, SHORT_OF_DATA = (
-    "on track",
-    "heading for failure",
-    "cannot pass",
-    "short of data",
-)
+ON_TRACK, SHORT_OF_DATA = "on track", "short of data"
+HEADING_FOR_FAILURE, CANNOT_PASS = "heading for failure", "cannot pass"
 HAS_DATA = ~pl.col("excluded").str.starts_with(DATA_MISSING).fill_null(False)
 IS_UNREVIEWED = pl.col("excluded").str.ends_with(UNREVIEWED).fill_null(False)
+TOO_LITTLE_DATA = "too little data"
 AWAITS_REVIEW = "it passes only if a derate that awaits review stands"
 _GROUPS = [(prefix, unit) for prefix in ("", "regulation_") for unit in ("pct", "mw")]
 _FEWEST_FOR_A_TREND = 36
@@ -67,18 +64,10 @@ def monthly_statistics(
     in_month = pl.lit(whole) if due is None else pl.col("due").fill_null(whole)
     scored, passed, with_data = pl.col("scored"), pl.col("passed"), pl.col("with_data")
     required = pl.when(kind="IRR").then(rules.value("PASS_SHARE_IRR")).otherwise(rules.value("PASS_SHARE"))
-    left = (
-        (pl.lit(month.end) - pl.col("through")).dt.total_seconds() // SCED_INTERVAL.seconds - 1
-    ).fill_null(in_month)
-    left = pl.min_horizontal(left, in_month - with_data)
+    after_last_data = (pl.lit(month.end) - pl.col("through")).dt.total_seconds() // SCED_INTERVAL.seconds - 1
+    left = pl.min_horizontal(after_last_data, in_month - with_data)
     # The rest of the month is taken to be scored as often as the part so far.
     likely = scored + (left * scored / with_data).fill_nan(0.0)
-    bands = {
-        name: (pl.col(name) / pl.sum_horizontal(names) * 100).fill_nan(None)
-        for prefix, unit in _GROUPS
-        for names in [[f"{prefix}{unit}_{band}" for band in BANDS]]
-        for name in names
-    }
     reason = _why_no_verdict(with_data / in_month * 100, required, rules)
     outlook = (
         pl.when(pl.col("estimate") | (left == 0))
@@ -100,7 +89,7 @@ def monthly_statistics(
         coverage_pct=with_data / in_month * 100,
         released_pct=pl.col("released") / in_month * 100,
         regulation_pct=pl.when(~pl.col("estimate")).then(pl.col("regulating") / in_month * 100),
-        **bands,
+        **_band_shares(),
         passed_pct=pl.when(scored > 0).then(passed / scored * 100),
         required_pct=required,
         outlook=outlook,
@@ -111,13 +100,21 @@ def monthly_statistics(
     ).sort("entity", "qse")
 
 
+def _band_shares() -> dict[str, pl.Expr]:
+    shares = {}
+    for prefix, unit in _GROUPS:
+        names = [f"{prefix}{unit}_{band}" for band in BANDS]
+        shares |= {name: (pl.col(name) / pl.sum_horizontal(names) * 100).fill_nan(None) for name in names}
+    return shares
+
+
 def _why_no_verdict(coverage_pct: pl.Expr, required: pl.Expr, rules: Rules) -> pl.Expr:
     needed, passed, scored = rules.value("MONTH_COVERAGE"), pl.col("passed") * 100, pl.col("scored")
     return (
         pl.when("estimate")
         .then(pl.lit("estimate: no four-second telemetry, frequency or regulation"))
         .when(coverage_pct < needed)
-        .then(pl.lit(f"too little data: under {needed:g}% of the month's intervals"))
+        .then(pl.lit(f"{TOO_LITTLE_DATA}: under {needed:g}% of the month's intervals"))
         .when(passed >= required * scored, passed < required * (scored + pl.col("unreviewed")))
         .then(pl.lit(AWAITS_REVIEW))
         .when(scored == 0)

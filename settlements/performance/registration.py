@@ -14,6 +14,13 @@ from settlements.rulebook import Rules
 
 _ALIKE_SHARE, _MOST_DIFFERENCE = 0.9, 0.05
 PORTFOLIO = " DSR Portfolio"
+"""Follows a QSE's name, to make its portfolio's."""
+NO_RESOURCES = pl.DataFrame(
+    schema=dict.fromkeys(("resource", "qse", "kind", "group", "train", "settlement_point"), pl.String())
+    | dict.fromkeys(("droop", "dead_band_hz"), pl.Float64())
+    | dict.fromkeys(("first_day", "last_day"), pl.Date())
+    | dict.fromkeys(("estimate", "dated"), pl.Boolean())
+)
 
 
 def registered_on(day: date) -> pl.Expr:

@@ -26,10 +26,10 @@ def regulation_limits(day: Day) -> pl.DataFrame | None:
     for start, end, mw in today.select("start", "end", "mw").iter_rows():
         total[[start <= each < end for each in starts]] = mw
     limit = total * day.rules.value("REGULATION_DEPLOYMENT") / 100 / SAMPLES_PER_INTERVAL
-    rows = [
-        (starts[n], qse, limit[n], size[n].max(), int((size[n] > limit[n].round(3)).sum()))
-        for qse, steps in sorted(day.regulation_steps.items())
-        for size in [np.abs(steps.astype(np.float64)).round(3)]
-        for n in np.flatnonzero(size.any(axis=1) & ~np.isnan(limit))
-    ]
+    rows = []
+    for qse, steps in sorted(day.regulation_steps.items()):
+        size = np.abs(steps.astype(np.float64)).round(3)
+        largest, over = size.max(axis=1), (size > limit.round(3)[:, None]).sum(axis=1)
+        moved = np.flatnonzero((largest > 0) & ~np.isnan(limit))
+        rows += [(starts[n], qse, limit[n], largest[n], int(over[n])) for n in moved]
     return pl.DataFrame(rows, _SCHEMA, orient="row")

@@ -10,14 +10,13 @@ from settlements.arrays import Ints
 from settlements.clock import DAY, Period, operating_day
 from settlements.errors import Fault, InputError
 from settlements.performance import telemetry
-from settlements.performance.day import MICROS, Day
+from settlements.performance.day import INTERVAL_MICROS, SAMPLE_MICROS, Day
 from settlements.performance.fleet import Fleet
-from settlements.performance.ramp import INTERVAL_SECONDS, SAMPLE_SECONDS
+from settlements.performance.ramp import INTERVAL_SECONDS
 from settlements.performance.telemetry import OutOfOrder, Rows
 from settlements.rulebook import Rulebook, Rules
 
 MAX_DAYS = 400
-_INTERVAL, _SAMPLE = INTERVAL_SECONDS * MICROS, SAMPLE_SECONDS * MICROS
 
 
 def telemetry_needed(rules: Rules) -> Period:
@@ -27,16 +26,13 @@ def telemetry_needed(rules: Rules) -> Period:
     return Period(day.start - edge, day.end + edge)
 
 
-def average(fleet: Fleet, rulebook: Rulebook, only: date | None = None) -> tuple[list[Day], Period | None]:
-    """Each day that has telemetry, or `only` that one; and the intervals from the first row to the last.
-
-    With `only`, the feeds are separate deliveries, and a later one's row replaces an earlier one's.
-    """
-    return _average(fleet, rulebook, fleet.rules(rulebook, only) if only else None)
+def average(fleet: Fleet, rulebook: Rulebook) -> tuple[list[Day], Period | None]:
+    """Each day that has telemetry, and the intervals from the first row to the last."""
+    return _average(fleet, rulebook, None)
 
 
 def average_day(fleet: Fleet, rules: Rules) -> Day:
-    """As `average` with `only`, under rules that need not be the rulebook's."""
+    """Here the feeds are separate deliveries, and a later one's row replaces an earlier one's."""
     return _average(fleet, rules.rulebook, rules)[0][0]
 
 
@@ -53,7 +49,10 @@ def _average(fleet: Fleet, rulebook: Rulebook, only: Rules | None) -> tuple[list
 
 
 class _Pass:
-    """Intervals are numbered from 1970. Each is filled once, as soon as no later row could change it."""
+    """Intervals are numbered from 1970. Each is filled once, as soon as no later row could change it.
+
+    With `only`, it fills the day of those rules and no other.
+    """
 
     def __init__(self, fleet: Fleet, rulebook: Rulebook, names: list[str], only: Rules | None) -> None:
         self.fleet, self.rulebook, self.names, self.only = fleet, rulebook, names, only
@@ -71,43 +70,43 @@ class _Pass:
         rules = self.only or self.rulebook.on(_day_of(self.last))
         reach = 1 + int(rules.value("TELEMETRY_HOLD")) // INTERVAL_SECONDS
         for resource, (start, rows) in self.waiting.items():
-            end = int(rows["time"][-1]) // _INTERVAL + 1 + reach
+            end = int(rows["time"][-1]) // INTERVAL_MICROS + 1 + reach
             self._fill(resource, start, end if self.only else min(end, self.last + 1), rows, False)
         period = Period(_moment(self.first), _moment(self.last + 1))
         return [self.days[day] for day in sorted(self.days) if self.only or day in self.with_rows], period
 
     def _take(self, resource: int, rows: Rows) -> None:
-        start = int(rows["time"][0]) // _INTERVAL
+        start = int(rows["time"][0]) // INTERVAL_MICROS
         self.first = min(self.first, start)
         if resource in self.waiting:
             unfilled, before = self.waiting[resource]
             if rows["time"][0] <= before["time"][-1]:
                 raise OutOfOrder
-            if rows["time"][0] > unfilled * _INTERVAL:
+            if rows["time"][0] > unfilled * INTERVAL_MICROS:
                 rows = telemetry.joined([before, rows])
             start = unfilled
         time = rows["time"]
         steps = time[1:] - time[:-1]
-        shortest, longest = (steps.min(), steps.max()) if len(steps) else (_SAMPLE, _SAMPLE)
+        shortest, longest = (steps.min(), steps.max()) if len(steps) else (SAMPLE_MICROS, SAMPLE_MICROS)
         if shortest <= 0:
             raise OutOfOrder
-        self.last = max(self.last, int(time[-1]) // _INTERVAL)
+        self.last = max(self.last, int(time[-1]) // INTERVAL_MICROS)
         if (self.last - self.first) * INTERVAL_SECONDS > MAX_DAYS * 86400:
             span = f"{_day_of(self.first)} to {_day_of(self.last)}"
             cause = f"times run from {span}; the most at once is {MAX_DAYS} days"
             raise InputError(Fault(cause, self.fleet.telemetry[0].stream.name))
-        end = (int(time[-1]) + _SAMPLE) // _INTERVAL
+        end = (int(time[-1]) + SAMPLE_MICROS) // INTERVAL_MICROS
         self._note_days(time)
-        self._fill(resource, start, end, rows, bool(shortest == longest == _SAMPLE))
-        kept = max(int(np.searchsorted(time, end * _INTERVAL, side="right")) - 1, 0)
+        self._fill(resource, start, end, rows, bool(shortest == longest == SAMPLE_MICROS))
+        kept = max(int(np.searchsorted(time, end * INTERVAL_MICROS, side="right")) - 1, 0)
         self.waiting[resource] = (max(start, end), {name: each[kept:].copy() for name, each in rows.items()})
 
     def _note_days(self, time: Ints) -> None:
         at = 0
         while at < len(time):
-            day = _day_of(int(time[at]) // _INTERVAL)
+            day = _day_of(int(time[at]) // INTERVAL_MICROS)
             self.with_rows.add(day)
-            at = int(np.searchsorted(time, _numbers(day)[1] * _INTERVAL))
+            at = int(np.searchsorted(time, _numbers(day)[1] * INTERVAL_MICROS))
 
     def _fill(self, resource: int, start: int, end: int, rows: Rows, every_four_seconds: bool) -> None:
         while start < end:

@@ -5,14 +5,13 @@ from datetime import datetime
 import polars as pl
 
 from settlements.clock import Period, business_days_after
-from settlements.performance.monthly import AWAITS_REVIEW
+from settlements.performance.layouts import CRITERIA_NAMES
+from settlements.performance.monthly import AWAITS_REVIEW, TOO_LITTLE_DATA
 from settlements.rulebook import Rules, parameters
 
-_CRITERIA = ("X", "Y", "Z", "V", "W")
 _BUSINESS_DAYS_TO_POST = 3
-_UNIT = (
-    pl.col("parameter").replace_strict({name: parameters()[name]["unit"] for name in _CRITERIA}).alias("unit")
-)
+_UNITS = {name: parameters()[name]["unit"] for name in CRITERIA_NAMES}
+_UNIT = pl.col("parameter").replace_strict(_UNITS).alias("unit")
 
 
 def non_compliance(monthly: pl.DataFrame, alerts: pl.DataFrame, month: Period, now: datetime) -> pl.DataFrame:
@@ -22,7 +21,7 @@ def non_compliance(monthly: pl.DataFrame, alerts: pl.DataFrame, month: Period, n
     share = pl.format(
         "passed {} of {} scored intervals, under the {}% required", "passed", "scored", required
     )
-    unjudged = reason.str.starts_with("too little data") | (reason == AWAITS_REVIEW)
+    unjudged = reason.str.starts_with(TOO_LITTLE_DATA) | (reason == AWAITS_REVIEW)
     of_months = monthly.filter((failed | unjudged) & (month.end <= now)).select(
         *("entity", "qse", "kind"),
         criterion=pl.when(failed).then(pl.lit("month")).otherwise(pl.lit("no verdict")),
@@ -41,7 +40,7 @@ def non_compliance(monthly: pl.DataFrame, alerts: pl.DataFrame, month: Period, n
 
 def rulebook_criteria(rules: Rules) -> pl.DataFrame:
     """They apply until an approval is entered."""
-    rows = pl.DataFrame({"parameter": _CRITERIA, "value": [rules.value(name) for name in _CRITERIA]})
+    rows = pl.DataFrame({"parameter": CRITERIA_NAMES, "value": list(map(rules.value, CRITERIA_NAMES))})
     return rows.with_columns(_UNIT, confirmed=False)
 
 

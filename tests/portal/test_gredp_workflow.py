@@ -7,7 +7,7 @@ from django.core.files.storage import default_storage
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from portal.jobs.performance.schedule import request_due_gredp
-from portal.models import Input, Posting, User
+from portal.models import Input, Posting, Run, User
 from settlements.clock import DAY, HOUR
 from settlements.errors import InputError
 from settlements.performance import monthly
@@ -252,6 +252,27 @@ def test_a_qse_cannot_grant_itself_a_pass(clock, any_coverage):
     assert standing() == [True]
 
 
+def test_a_pass_does_not_wait_for_a_derate_that_excuses_nothing(clock, any_coverage):
+    clock.shift(20 * DAY)
+    samples = [(0, "ALPHA_UNIT", 0, 0, 300, 0, "OFF"), (300, "ALPHA_UNIT", 100, 0, 300, 0, "ON")]
+    runs, hz = [(0, "ALPHA_UNIT", 100, 300, 300)], [(0, 60), (300, 60)]
+    submit("gredp", fleet_files(["ALPHA_UNIT,ALPHA,GEN,N,,0.05,0.017"], runs, samples, hz))
+    ask(kind="startup-failure")
+    assert (standing(), intervals()[0]) == ([True], "not On-Line and released to SCED")
+
+
+def test_a_month_is_judged_at_its_end_though_its_deliveries_stopped(clock):
+    submit("gredp", steady_fleet({("ALPHA_UNIT", "ALPHA"): 100}))
+    clock.shift(20 * DAY)
+    for _ in range(2):
+        request_due_gredp()
+        work()
+    [finding] = rows(signed_in("reliability-monitor"), "gredp-non-compliance")
+    assert (finding["criterion"], Run.objects.filter(kind="gredp-month").count()) == ("no verdict", 2)
+    page = signed_in("alpha-viewer").get("/gredp/").text
+    assert ("Too little data" in page, "At risk" in page) == (True, False)
+
+
 def test_an_alert_without_data_is_reported(clock):
     clock.shift(DAY)
     submit(
@@ -295,6 +316,12 @@ def test_a_train_or_group_is_checked_against_those_registered(first, second):
     register(*first)
     with pytest.raises(InputError, match="already registered with another QSE or Resource Node"):
         register(*second)
+
+
+def test_a_row_that_ended_yesterday_does_not_replace_todays():
+    register("ALPHA_UNIT,ALPHA,GEN,N,,,2026-01-15,", "ALPHA_UNIT,ALPHA,GEN,N,,,,2026-01-14")
+    submit("gredp", batch((0, 101)))
+    assert intervals() == [1]
 
 
 def test_a_resource_registered_for_one_day_owes_only_that_day(clock):

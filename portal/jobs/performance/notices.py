@@ -13,6 +13,10 @@ from portal.runs.models import Run
 from settlements.performance.monthly import ON_TRACK
 from settlements.rulebook import Rules
 
+_WARNING = (
+    "{entity}: {outlook}. It has passed {passed:,} of {scored:,} scored intervals, and needs {required_pct}%."
+)
+
 
 def _notify(run: Run, _: Rules) -> Outcome:
     """Each finding is sent once. A QSE's message is made from its own posting alone."""
@@ -35,10 +39,7 @@ def _notify(run: Run, _: Rules) -> Outcome:
     for posting in postings.filter(report="gredp-monthly"):
         rows = rows_of(CATALOG[posting.report], [posting]).drop_nulls("outlook").iter_rows(named=True)
         warnings = {
-            "{qse} {entity} {outlook}".format(
-                **row
-            ): "{entity}: {outlook}. It has passed {passed:,} of {scored:,} "
-            "scored intervals, and needs {required_pct}%.".format(**row)
+            "{qse} {entity} {outlook}".format(**row): _WARNING.format(**row)
             for row in rows
             if row["outlook"] != ON_TRACK
         }

@@ -1,12 +1,13 @@
 """When a day is scored: on new input, on a request or decision, and each hour while it lasts."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from datetime import date
 
+import polars as pl
 from django.conf import settings
 from django.utils import timezone
 
-from portal.intake.fleets import Case, listings, telemetry_days
+from portal.intake.fleets import Case, is_estimate, listings, telemetry_days
 from portal.intake.models import Input
 from portal.intake.rulebooks import rulebook_of
 from portal.jobs.performance.notices import NOTIFY
@@ -20,19 +21,31 @@ from settlements.errors import InputError
 from settlements.performance.layouts import CRITERIA
 
 
-def request_days(days: Iterable[date], simulated: bool, trigger: str, reason: str) -> list[Run]:
+def request_days(days: Collection[date], simulated: bool, trigger: str, reason: str) -> list[Run]:
     """A month's statistics always follow its days."""
-    subjects = [(DAILY, str(day), Period.of_days(day)) for day in sorted(days)]
-    months = sorted({day.replace(day=1) for day in days})
-    subjects += [(MONTHLY, f"{month:%Y-%m}", Period.of_month(month)) for month in months]
+    runs = [
+        DAILY.request(str(day), Period.of_days(day), simulated=simulated, trigger=trigger, reason=reason)
+        for day in sorted(days)
+    ]
+    return runs + _request_months(days, simulated, trigger, reason)
+
+
+def _request_months(days: Collection[date], simulated: bool, trigger: str, reason: str) -> list[Run]:
     return [
-        job.request(subject, period, simulated=simulated, trigger=trigger, reason=reason)
-        for job, subject, period in subjects
+        MONTHLY.request(
+            f"{month:%Y-%m}", Period.of_month(month), simulated=simulated, trigger=trigger, reason=reason
+        )
+        for month in sorted({day.replace(day=1) for day in days})
     ]
 
 
 def request_due_gredp() -> None:
-    """The day of the hour that has just ended, so that telemetry which never came shows as missing."""
+    _score_the_last_hour()
+    _close_the_last_month()
+
+
+def _score_the_last_hour() -> None:
+    """So that telemetry which never came shows as missing."""
     hour = hour_start(timezone.now()) - HOUR
     day, trigger = operating_day(hour), central_iso(hour)
     is_done = Run.objects.filter(
@@ -42,12 +55,19 @@ def request_due_gredp() -> None:
         request_days([day], False, trigger, "Another hour has passed.")
 
 
+def _close_the_last_month() -> None:
+    """Only a Run after its end reports a month's failures, and its last hour may not have been scored."""
+    day = operating_day(timezone.now()).replace(day=1) - DAY
+    runs = Run.objects.filter(kind=MONTHLY.kind, simulated=False, subject=f"{day:%Y-%m}")
+    if runs.exists() and not runs.filter(requested_at__gte=Period.of_month(day).end).exists():
+        _request_months([day], False, "ended", "The month has ended.")
+
+
 def after_delivery(delivery: Input, reason: str) -> list[Run]:
     """Its own days, and scored days that it bears on. Ramps and held values reach into the next day."""
     simulated, trigger = delivery.simulated, str(delivery.uid)
-    is_estimate = "resources" in delivery.tables and delivery.table("resources").collect()["estimate"].any()
     reach = Period(
-        delivery.period_start - HOUR * is_estimate,
+        delivery.period_start - HOUR * is_estimate(delivery),
         delivery.period_end + (DAY if "base_points" in delivery.tables else HOUR),
     )
     runs = request_days(telemetry_days(delivery) | _scored_days(reach, simulated), simulated, trigger, reason)
@@ -81,19 +101,11 @@ def follow_up(run: Run) -> None:
     if run.kind == MONTHLY.kind and settings.MIS_SENDS_EMAIL:
         NOTIFY.request(run.subject, run.period, simulated=run.simulated, trigger=str(run.uid))
     if run.kind == DAILY.kind:
+        # An alert is posted with the month in which it starts.
         month = Period.of_month(operating_day(run.period_start))
-        for day in {
-            operating_day(start)
-            for start in alerts_in(run.period, run.simulated)["eea_start"]
-            if start < month.start
-        }:
-            MONTHLY.request(
-                f"{day:%Y-%m}",
-                Period.of_month(day),
-                simulated=run.simulated,
-                trigger=str(run.uid),
-                reason=run.reason,
-            )
+        starts = alerts_in(run.period, run.simulated)["eea_start"]
+        earlier = [operating_day(start) for start in starts if start < month.start]
+        _request_months(earlier, run.simulated, str(run.uid), run.reason)
 
 
 def _score_again(cause: Input) -> list[Run]:
@@ -119,10 +131,8 @@ def _require_a_failed_month(request: Input) -> None:
     own = Posting.objects.standing().filter(
         report=report.slug, owner=request.owner, simulated=request.simulated, subject=f"{day:%Y-%m}"
     )
-    failed = rows_of(report, own).filter(compliant=False)
-    allowed = ["DSR"] if for_portfolios else ["DSR", "GEN"]
-    if others := set(rows["entity"]) - {
-        entity for entity, kind in failed.select("entity", "kind").rows() if kind in allowed
-    }:
+    kinds = ["DSR"] if for_portfolios else ["DSR", "GEN"]
+    failed = rows_of(report, own).filter(pl.col("kind").is_in(kinds), compliant=False)
+    if others := set(rows["entity"]) - set(failed["entity"]):
         what = "DSR Portfolio" if for_portfolios else "generator or DSR Portfolio"
         raise InputError(f"{min(others)} is no {what} of yours that failed {day:%Y-%m}.")

@@ -6,7 +6,7 @@ import polars as pl
 from django.utils import timezone
 
 from portal.intake.fleets import (
-    DELIVERY,
+    deliveries_with,
     fleet_of,
     inputs_near,
     listings,
@@ -29,7 +29,7 @@ from settlements.performance.layouts import CRITERIA, EVENTS
 from settlements.performance.monthly import HAS_DATA, monthly_statistics, totals
 from settlements.performance.registration import intervals_due, roster
 from settlements.performance.regulation import regulation_limits
-from settlements.performance.streaming import average, telemetry_needed
+from settlements.performance.streaming import average_day, telemetry_needed
 from settlements.performance.trace import trace
 from settlements.results import Table
 from settlements.rulebook import Rules
@@ -44,7 +44,7 @@ def _score_day(run: Run, rules: Rules) -> Outcome:
     if fleet.resources.is_empty():
         nothing = Table(rows_of(CATALOG["gredp-intervals"], []))
         return Outcome({"gredp-intervals": nothing}, inputs, ["No Resource is registered for this day."])
-    [day], _ = average(fleet, rules.rulebook, only=rules.day)
+    day = average_day(fleet, fleet.rules(rules.rulebook, rules.day))
     run.rules = day.rules.record()
     # Telemetry for this hour and later ones is not yet missing.
     rows = score(day).filter(HAS_DATA | (pl.col("interval_start") < hour_start(timezone.now())))
@@ -71,12 +71,11 @@ def _gather_month(run: Run, rules: Rules) -> Outcome:
     counts, in_alerts = [totals(nothing)], [during_alerts(nothing, declared)]
     for start in sorted(set(postings.values_list("period_start", flat=True))):
         rows = rows_of(report, postings.filter(period_start=start).order_by("sequence"))
-        counts += [totals(rows)] * (start < run.period_end)
+        if start < run.period_end:
+            counts.append(totals(rows))
         in_alerts.append(during_alerts(rows, declared))
-    monthly, eeas = (
-        monthly_statistics(counts, rules, _due(run, rules)),
-        alert_statistics(pl.concat(in_alerts), rules),
-    )
+    monthly = monthly_statistics(counts, rules, _due(run, rules))
+    eeas = alert_statistics(pl.concat(in_alerts), rules)
     failures = verdicts.non_compliance(monthly, eeas, run.period, timezone.now())
     tables = {
         "gredp-monthly": Table(monthly),
@@ -100,11 +99,7 @@ def _post_criteria(run: Run, rules: Rules) -> Outcome:
     if run.subject == RULEBOOK_VALUES:
         return Outcome({"gredp-criteria": Table(verdicts.rulebook_criteria(rules))}, [])
     approved = date.fromisoformat(run.subject)
-    inputs = list(
-        Input.objects.filter(kind=DELIVERY, simulated=run.simulated, tables__has_key=CRITERIA.title).order_by(
-            "id"
-        )
-    )
+    inputs = list(deliveries_with(CRITERIA, run.simulated))
     entered = pl.concat(
         each.table(CRITERIA.title).with_columns(posted_on=operating_day(each.received_at)) for each in inputs
     )

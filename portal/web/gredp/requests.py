@@ -88,12 +88,7 @@ def _request(request: HttpRequest, user: User) -> Submission:
     table = typed_table(
         "request", [shared | {"start": start, "end": end} for start, _, end in spans or [("", "", "")]]
     )
-    return Submission(
-        REQUEST,
-        [table, *uploaded(request, "files")],
-        user,
-        user.is_simulated,
-    )
+    return Submission(REQUEST, [table, *uploaded(request, "files")], user, user.is_simulated)
 
 
 def _decision(request: HttpRequest, user: User) -> Submission:

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
+from django.utils import timezone
 from django.views.decorators.http import require_safe
 
 from portal.jobs.performance.scoring import trace_behind
@@ -20,11 +21,12 @@ from portal.web.parts.tables import TABLE_PARAMS, table_page
 from settlements.clock import CENTRAL_NAME, HOUR, SCED_INTERVAL, Period, central_label, operating_day
 from settlements.errors import InputError
 from settlements.formats.times import parse_month
+from settlements.performance.monthly import CANNOT_PASS, HAS_DATA, HEADING_FOR_FAILURE, SHORT_OF_DATA
 
-_URGENCY = ("cannot pass", "heading for failure", "short of data")
+_URGENCY = (CANNOT_PASS, HEADING_FOR_FAILURE, SHORT_OF_DATA)
 _FLEET_ROWS = 100
 _REPEATED_HOUR = "1 again"
-_FAILED, _MISSING = ~pl.col("passed"), pl.col("excluded").str.starts_with("data missing")
+_FAILED = ~pl.col("passed")
 
 
 def _page(
@@ -52,6 +54,12 @@ def _query(request: HttpRequest, slug: str, needs: tuple[str, ...], may: tuple[s
     return RowQuery.parse(report, request.user, request.GET, also=TABLE_PARAMS)
 
 
+def _standings(query: RowQuery) -> pl.DataFrame:
+    """A month that has ended shows its verdict or why it has none, and no outlook."""
+    is_open = pl.col("month") >= f"{operating_day(timezone.now()):%Y-%m}"
+    return all_rows(query).with_columns(pl.when(is_open).then(pl.col("outlook", "failures_left")))
+
+
 @_page("gredp/fleet.html")
 def fleet_page(request: HttpRequest) -> dict[str, Any]:
     query = _query(request, "gredp-monthly", (), ("month", *TABLE_PARAMS))
@@ -59,7 +67,7 @@ def fleet_page(request: HttpRequest) -> dict[str, Any]:
         set(query.history().filter(row_count__gt=0).values_list("subject", flat=True)), reverse=True
     )
     month = request.GET.get("month") or next(iter(months), "")
-    rows = all_rows(replace(query, keys={**query.keys, "month": [month]}))
+    rows = _standings(replace(query, keys={**query.keys, "month": [month]}))
     urgency = pl.col("outlook").replace_strict(
         {name: n for n, name in enumerate(_URGENCY)}, default=len(_URGENCY)
     )
@@ -72,22 +80,21 @@ def fleet_page(request: HttpRequest) -> dict[str, Any]:
 @_page("gredp/entity.html")
 def entity_page(request: HttpRequest) -> dict[str, Any]:
     query = _query(request, "gredp-monthly", ("entity", "month"))
-    if (months := all_rows(query)).is_empty():
+    if (months := _standings(query)).is_empty():
         raise Http404
     row = months.row(0, named=True)
-    period, keys = (
-        Period.of_month(parse_month(row["month"])),
-        {name: [row[name].lower()] for name in ("entity", "qse")},
+    period = Period.of_month(parse_month(row["month"]))
+    keys = {name: [row[name].lower()] for name in ("entity", "qse")}
+    report = report_or_404(request.user, "gredp-intervals")
+    intervals = all_rows(replace(query, report=report, keys=keys, start=period.start, end=period.end))
+    reasons = (
+        intervals["excluded"].drop_nulls().value_counts().sort("count", "excluded", descending=[True, False])
     )
-    intervals = all_rows(
-        replace(
-            query,
-            report=report_or_404(request.user, "gredp-intervals"),
-            keys=keys,
-            start=period.start,
-            end=period.end,
-        )
-    )
+    return {"row": row, "query": query, "reasons": reasons.rows()} | _heat_map(intervals)
+
+
+def _heat_map(intervals: pl.DataFrame) -> dict[str, Any]:
+    """A cell for each day and hour, which leads to that hour's worst interval."""
     local = pl.col("interval_start").dt.convert_time_zone(CENTRAL_NAME)
     worst = (
         pl.col("interval_start").sort_by(_FAILED.fill_null(False), pl.col("gredp_mw").fill_null(-1)).last()
@@ -95,17 +102,14 @@ def entity_page(request: HttpRequest) -> dict[str, Any]:
     is_repeat = local.dt.hour() == (local - HOUR).dt.hour()
     hour = pl.when(is_repeat).then(pl.lit(_REPEATED_HOUR)).otherwise(local.dt.hour().cast(pl.String))
     hours = intervals.group_by(day=local.dt.date(), hour=hour).agg(
-        failed=_FAILED.sum(), scored=pl.col("passed").count(), missing=_MISSING.sum(), worst=worst
+        failed=_FAILED.sum(), scored=pl.col("passed").count(), missing=(~HAS_DATA).sum(), worst=worst
     )
     cells = {(cell["day"], cell["hour"]): cell | {"shade": _shade(cell)} for cell in hours.to_dicts()}
     columns = list(map(str, range(24)))
     if _REPEATED_HOUR in hours["hour"]:
         columns.insert(2, _REPEATED_HOUR)
     days = [(day, [cells.get((day, each)) for each in columns]) for day in hours["day"].unique().sort()]
-    reasons = (
-        intervals["excluded"].drop_nulls().value_counts().sort("count", "excluded", descending=[True, False])
-    )
-    return {"query": query, "row": row, "days": days, "hours": columns, "reasons": reasons.rows()}
+    return {"days": days, "hours": columns}
 
 
 def _shade(hour: dict[str, Any]) -> str:
@@ -144,11 +148,11 @@ def _chart(instants: pl.DataFrame | None, row: dict[str, Any], simulated: bool) 
     if instants is None or (row["kind"] == "CLR" and row["expected"] is None):
         return None
     seconds = (pl.col("time") - pl.min("time")).dt.total_seconds()
-    sign, base = (
-        -1 if row["kind"] == "CLR" else 1,
-        "Ramped Base Point" if row["aspc"] is None else "Schedule less deployments",
-    )
-    asked = pl.col("abp") if row["aspc"] is None else pl.lit(float(row["aspc"] - row["ansd"] - row["arrd"]))
+    sign = -1 if row["kind"] == "CLR" else 1  # Reg-Up and frequency response both lower consumption.
+    if row["aspc"] is None:
+        base, asked = "Ramped Base Point", pl.col("abp")
+    else:
+        base, asked = "Schedule less deployments", pl.lit(float(row["aspc"] - row["ansd"] - row["arrd"]))
     lines = {
         "Telemetry": pl.col("atg"),
         base: asked,

@@ -64,6 +64,11 @@ def excluded(*events, start=NOON, rulebook="filed", dip=60):
             dict.fromkeys(EVERYONE[:-1], (5, 10)),
             "Emergency Base Points",
         ),
+        (
+            (9, 11, "emergency-base-points,,G,,"),
+            dict.fromkeys(EVERYONE[:-1], (5, 10)),
+            "Emergency Base Points",
+        ),
         ((49, None, "forced-outage,,D,0,"), {PORTFOLIO: [45, 50, 55]}, "Forced Outage in the DSR Portfolio"),
         (
             (50, None, "forced-outage,,D,0,"),
@@ -95,6 +100,7 @@ def test_each_event_takes_exactly_its_intervals(event, minutes, reason):
     [
         ((50, None, "forced-outage,,D,0,"), {"start": IN_2012}, {PORTFOLIO: [50]}),
         ((10, 15, "testing,,A,,"), {"start": IN_2012}, {"A": [10]}),
+        ((10, 15, "derate,,G,,"), {"start": IN_2012}, {"W1": [10], "W2": [10]}),
         ((0, 5, "links-down,OTHER,,,"), {"rulebook": "current"}, {"X": [0]}),
         ((5, None, "ecrs-deployment,,L,,"), {"rulebook": "current"}, {"L": [5, 10, 15]}),
     ],

@@ -123,8 +123,25 @@ def test_a_train_is_one_entity_with_one_ramp_through_a_change_of_configuration()
     )
 
 
+def test_a_train_whose_units_trip_together_was_not_released_throughout():
+    units = ("GAS", "STEAM")
+    files = fleet_files(
+        [f"{name},Q,GEN,N,,0.05,0.017,CC" for name in units],
+        [(0, name, 100, 150, 150) for name in units],
+        [
+            (at, name, mw, 0, 150, 0, status)
+            for name in units
+            for at, mw, status in ((0, 100, "ON"), (200, 0, "OUT"))
+        ],
+        [(0, 60)],
+        more=(",train", "", ""),
+    )
+    assert scored(files).select("excluded", "released").row(0) == ("not On-Line and released to SCED", False)
+
+
 def test_zero_expected_output_has_no_percentage():
-    assert [one(mw, base_point=0)[name] for mw in (7.9,) for name in ("gredp_pct", "gredp_mw")] == [None, 7.9]
+    row = one(7.9, base_point=0)
+    assert (row["gredp_pct"], row["gredp_mw"]) == (None, 7.9)
 
 
 def registered(*rows, turbines=None):
