@@ -4,6 +4,8 @@ import io
 import os
 import sys
 
+from portal.config import loading
+
 _OVERVIEW = """\
 usage: nodal-mis COMMAND [--help]
 
@@ -47,16 +49,28 @@ def main() -> int:
     if arguments[0] in ("worker", "scheduler"):
         for name in _THREAD_COUNTS:  # Several workers share the cores. Libraries read these on import.
             os.environ.setdefault(name, "1")
+    return _run_in_django(arguments)
 
+
+def _run_in_django(arguments: list[str]) -> int:
+    loading.begin()
     from django.core.exceptions import ImproperlyConfigured
-    from django.core.management import execute_from_command_line
+    from django.core.management import BaseCommand, ManagementUtility
 
     from portal.config.home import prepare_home
 
+    class Utility(ManagementUtility):
+        def fetch_command(self, subcommand: str) -> BaseCommand:
+            command = super().fetch_command(subcommand)
+            loading.end()
+            return command
+
     try:
         prepare_home()
-        execute_from_command_line(["nodal-mis", *arguments])
+        Utility(["nodal-mis", *arguments]).execute()
     except ImproperlyConfigured as error:
         print(error, file=sys.stderr)
         return 2
+    finally:
+        loading.end()  # A command's own modules, before the exit searches them.
     return 0

@@ -1,7 +1,9 @@
 import django
 
+from portal.config import loading
 from portal.config.home import prepare_home
 
+loading.begin()
 prepare_home()
 django.setup(set_prefix=False)
 
@@ -11,3 +13,4 @@ from portal.api.waiting import LongPolling  # noqa: E402
 from portal.http.handler import Handler  # noqa: E402
 
 application = BodyLimit(LongPolling(Handler()))
+loading.end()

@@ -1,0 +1,15 @@
+"""Spares a process that is starting the garbage collector's work, which is a quarter of its start.
+
+Imported modules live as long as the process. So they are not searched as they load, later, or at its exit.
+"""
+
+import gc
+
+
+def begin() -> None:
+    gc.disable()
+
+
+def end() -> None:
+    gc.freeze()
+    gc.enable()
