@@ -73,10 +73,11 @@ def preview(submission: Submission) -> Preview:
                 _try_out(examine(submission, sources), found)
         except InputError as error:
             found = Preview.of_refusal(submission, error)
-    # A check also reads stored files, such as the operator's network. Those are not the sender's to see.
     own: dict[str, list[Reading]] = {source.name: [] for source in sources}
     for each in readings:
-        own.get(each.file if each.file in own else each.file.rpartition(", sheet ")[0], []).append(each)
+        name = each.file if each.file in own else each.file.rpartition(", sheet ")[0]
+        if name in own:
+            own[name].append(each)
     found.files = [_file(source, own[source.name]) for source in sources]
     found.notes = [*found.notes, *assumptions(chain(*own.values()))]
     return found

@@ -6,6 +6,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from settlements.errors import some_of
+from settlements.formats.limits import in_force
 from settlements.formats.times import ASSUMED
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
@@ -64,8 +65,11 @@ def recorded() -> Iterator[list[Reading]]:
 
 
 def record(reading: Reading) -> None:
-    """A file that is read again, or read further, keeps one entry."""
-    if (readings := _record.get()) is not None:
+    """A file that is read again, or read further, keeps one entry.
+
+    A check also reads stored files, such as the operator's network. Those are not the sender's to see.
+    """
+    if (readings := _record.get()) is not None and not in_force().is_stored:
         same = (
             n for n, each in enumerate(readings) if (each.file, each.table) == (reading.file, reading.table)
         )

@@ -13,6 +13,8 @@ from django.test import Client
 from portal.audit.models import AuditEntry
 from portal.intake import pending
 from portal.intake.networks import market_of
+from portal.intake.submission import Submission
+from portal.jobs.preview import preview
 from portal.models import Input, Participant, Representation, Run, User
 from portal.storage.files import clear_folder, store
 from settlements.dispatch.market import read_market
@@ -20,7 +22,7 @@ from settlements.errors import InputError
 from settlements.formats.sources import Source
 from tests.auction_samples import BIDS, bid_file
 from tests.portal import auctions, settlement
-from tests.portal.market import signed_in, submit, with_token
+from tests.portal.market import signed_in, submit, user, with_token
 from tests.portal.uploads import ADMIN_UPLOAD, attached, checked, confirmed
 from tests.samples import after, save, source, steady_fleet, three_bus
 
@@ -167,6 +169,16 @@ def test_a_portfolio_that_is_confirmed_after_the_close_is_refused(real_time, clo
     clock.shift(1)
     assert "has closed" in beta.post(page.url, follow=True).text
     assert Input.objects.filter(kind="crr-portfolio").count() == 1
+
+
+def test_a_preview_tells_nothing_of_the_operators_file_of_the_same_name(db):
+    auction = auctions.opened(with_pcrrs=False).name
+    names = read_market(three_bus()).points.name
+    points = source("points.csv", "settlement_point,bus,weight,Secret", *(f"{n},1,1," for n in names))
+    submit("crr-network", [three_bus(), points], auction=auction)
+    own = Source(points.name, bid_file(*BIDS["BETA"]).data)
+    found = preview(Submission("crr-portfolio", [own], user("beta"), auction=auction))
+    assert (found.faults, [each["ignored"] for each in found.files[0]["read_as"]]) == ([], [[]])
 
 
 def test_requests_and_billed_amounts_are_previewed_without_the_operators_runs(settled):
