@@ -173,10 +173,12 @@ class Conversion:
         return self.flags[name]
 
     def _time(self, field: Field, raw: pl.Series) -> pl.Series:
+        header = self.cells.reading.columns.get(field.name, field.name)
+        is_end = field.hour_ending and squash(header) != squash(field.name)
         if raw.dtype != pl.String:
             outside = ~raw.to_physical().is_between(EARLIEST, LATEST, closed="left")
             self._refuse(field, outside, lambda _: f"the time {OUTSIDE_YEARS}", shows_cell=False)
-            return raw
+            return raw - HOUR if is_end else raw
         flags, order = self._flags(field.repeat_flag), self.order or "month first"
         has_flags = bool(flags.count())
         # Where only the second pass is marked, an unmarked time is in the first.
@@ -187,7 +189,7 @@ class Conversion:
         def parse(cell: str) -> date:
             text, _, flag = cell.rpartition("\n") if has_flags else (cell, "", "")
             repeated = flag in _SECOND_PASS if flag or is_marked else None
-            return parse_time(text, order, field.zone, repeated, earlier_by=HOUR * field.hour_ending)
+            return parse_time(text, order, field.zone, repeated, earlier_by=HOUR * is_end)
 
         times = self._parse_each(
             field, raw + "\n" + flags.fill_null("") if has_flags else raw, parse, INSTANT

@@ -37,7 +37,7 @@ class Field:
     repeat_flag: str = "repeated_hour"
     """The field that marks this time as in the second pass of the autumn hour."""
     hour_ending: bool = False
-    """Whether the time labels an hour by its end. The hour's start is read."""
+    """Whether its aliases label an hour by its end. The hour's start is read."""
     below_thousand: bool = False
     """Whether its numbers are known to be small, so that the mark in 60,012 can only be a decimal mark."""
 

@@ -17,6 +17,7 @@ _TOKEN = re.compile(rf"{_QUOTED}|%.*|\.\.\..*|[;\]}}]|[^\s,;\]}}%]+")
 _ASSIGNMENT = re.compile(r"\s*(?:\w+\.)*(\w+)\s*=\s*([\[{]?)(.*)")
 _READ = ("bus", "gen", "branch", "gencost", "chgtab")
 _EDIT = re.compile(rf"\s*(?:\w+\.)?({'|'.join(_READ)})\s*\(.*\)\s*=")
+_EDITING_CALL = re.compile(r"\s*\w+\s*=\s*(scale_load|apply_changes)\s*\(")
 _DECIMAL_COMMA = re.compile(r"[^%']*?\d(?:,\d+[ \t]+-?|[ \t]+-?\d+,)\d")
 _NOT_RUN = "and is not run here; write the case out with savecase"
 
@@ -90,6 +91,8 @@ def read_matrices(source: Source) -> Mapping[str, Matrix]:
     for number, line in lines:
         if edit := _EDIT.match(line):
             raise source.error(f"code changes the {edit[1]} table, {_NOT_RUN}", number)
+        if (call := _EDITING_CALL.match(line)) and not in_force().is_stored:
+            raise source.error(f"{call[1]} changes the case's tables, {_NOT_RUN}", number)
         if assignment := _ASSIGNMENT.match(line):
             name, bracket, rest = assignment.groups()
             found[name] = Matrix(name, source)

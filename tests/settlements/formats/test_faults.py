@@ -3,7 +3,7 @@
 import io
 import zipfile
 from dataclasses import replace
-from datetime import date
+from datetime import UTC, date, datetime
 
 import polars as pl
 import pytest
@@ -118,6 +118,14 @@ def test_ercots_repeated_hour_without_its_flag_is_refused_as_that(header, row):
     assert "happens twice, as the clocks go back" in str(refusal(read_ercot_files, [file], date.min))
 
 
+@pytest.mark.parametrize("write", [pl.DataFrame.write_csv, pl.DataFrame.write_parquet])
+@pytest.mark.parametrize(("header", "starts_at"), [("Hour Ending", 6), ("hour_start", 7)])
+def test_an_hour_is_labelled_as_its_header_says_in_any_format(write, header, starts_at):
+    layout = Layout("load", (Field("hour_start", "time", ("Hour Ending",), hour_ending=True),))
+    write(pl.DataFrame({header: [datetime(2026, 1, 15, 7, tzinfo=UTC)]}), buffer := io.BytesIO())
+    assert read_table([Source("t", buffer.getvalue())], layout)["hour_start"].item().hour == starts_at
+
+
 def test_a_workbook_loses_no_sheet_and_its_numbers_keep_their_point():
     table = [["name", "mw"], ["A", 1.234]]
     assert "Sheet1 and Sheet2 both have" in str(refusal(read_table, [workbook(table, table)], AMOUNTS))
@@ -129,6 +137,7 @@ def test_a_workbook_loses_no_sheet_and_its_numbers_keep_their_point():
     ("old", "new", "message"),
     [
         ("];", "] / 1000;", "code changes the bus table"),
+        ("mpc.gencost", "mpc = scale_load(2, mpc);\nmpc.gencost", "scale_load changes the case's tables"),
         ("0.1", "0,1", "a decimal point"),
         ("240", "2_40", "'2_40'"),
     ],

@@ -48,6 +48,10 @@ def grouped(thousands, decimal):
     return lambda number: f"{number:,.2f}".translate(str.maketrans(",.", thousands + decimal))
 
 
+def heading(field):
+    return field.aliases[0] if field.hour_ending else field.name
+
+
 def untidy(header, rows):
     blank = [""] * len(header)
     top = [["Report; for January, 2026"], [], header]
@@ -66,7 +70,7 @@ class Form:
     encoding: str = "utf-8"
     line_end: str = "\n"
     quoting: int = csv.QUOTE_MINIMAL
-    header: object = lambda field: field.name
+    header: object = heading
     number: object = str
     moment: object = iso
     flag: str = "DSTFlag"
@@ -105,7 +109,9 @@ FORMS = {
     "Excel's Unicode text": Form("\t", "utf-16", "\r\n", number=grouped(",", "."), moment=serial),
     "UTF-16 without a mark, and bars": Form("|", "utf-16-be", number=grouped("\u00a0", ",")),
     "a byte order mark, and headers respelt": Form(
-        encoding="utf-8-sig", line_end="\r", header=lambda field: f" {field.name.replace('_', ' ').title()} "
+        encoding="utf-8-sig",
+        line_end="\r",
+        header=lambda field: f" {heading(field).replace('_', ' ').title()} ",
     ),
     "ERCOT's times and headers": Form(
         quoting=csv.QUOTE_ALL,
