@@ -7,6 +7,7 @@ from functools import partial
 from portal.intake import (
     auction_results,
     auctions,
+    gredp_requests,
     notices,
     performance,
     portfolios,
@@ -114,13 +115,13 @@ KINDS = {
     "gredp-request": Kind(
         "A derate or a request for recalculation, with its documents",
         Topic.PERFORMANCE,
-        performance.check_request,
+        gredp_requests.check_request,
         open_to_qses=True,
         adds_up=True,
         has_documents=True,
     ),
     "gredp-decision": Kind(
-        "The reliability monitor's decision on a request", Topic.PERFORMANCE, performance.check_decision
+        "The reliability monitor's decision on a request", Topic.PERFORMANCE, gredp_requests.check_decision
     ),
     settlement.DELIVERY: Kind(
         "Load, meter data, prices and settlement's other tables",

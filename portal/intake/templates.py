@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from portal.intake import auctions, notices, performance, portfolios, registrations, statement_requests
+from portal.intake import auctions, gredp_requests, notices, portfolios, registrations, statement_requests
 from settlements.charges import files as settlement_files
 from settlements.charges import layouts as settlement
 from settlements.crr import bids, credit, prior_rights, result_files, revenue
@@ -65,10 +65,6 @@ class Column:
     field: Field
 
     @property
-    def is_required(self) -> bool:
-        return not (self.field.optional or self.field.blank)
-
-    @property
     def is_flag(self) -> bool:
         return "true" in self.field.choices
 
@@ -102,8 +98,15 @@ def _table(name: str, layout: Layout, about: str = "", without: str = "") -> Tem
 
 
 def _as_ercot_heads_it(name: str, layout: Layout, about: str) -> Template:
-    columns = (Column((*each.aliases, each.name)[0], each) for each in layout.fields)
+    columns = (Column(each.usual_header, each) for each in layout.fields)
     return Template(f"{name}.csv", about, tuple(columns))
+
+
+def _result_file(layout: Layout) -> Template:
+    name, about = f"Common_{layout.title}_NAME_AUCTION", "Put the auction's name for NAME"
+    if layout is result_files.BASE_LOADING:
+        name, about = f"{name}_MONTH", f"{about}, and the month, as JAN_2026, for MONTH"
+    return _as_ercot_heads_it(name, layout, f"{about}.")
 
 
 _NETWORK = (
@@ -120,7 +123,7 @@ _ONE_TABLE = {
     portfolios.PORTFOLIO: bids.LAYOUT,
     portfolios.WITHDRAWAL: portfolios.WITHDRAWALS,
     portfolios.OWN_LIMIT: portfolios.OWN_LIMITS,
-    "gredp-decision": performance.DECISIONS,
+    "gredp-decision": gredp_requests.DECISIONS,
     statement_requests.DISPUTE: statement_requests.DISPUTES,
     statement_requests.DECISION: statement_requests.DECISIONS,
     statement_requests.WHAT_IF: statement_requests.WHAT_IFS,
@@ -155,17 +158,9 @@ TEMPLATES: dict[str, tuple[Template, ...]] = {
         _as_ercot_heads_it(name, layout, f"{layout.title[0].upper()}{layout.title[1:]}.")
         for name, layout in _HISTORY.items()
     ),
-    "crr-results": tuple(
-        _as_ercot_heads_it(
-            f"Common_{layout.title}_NAME_AUCTION{'_MONTH' * (layout is result_files.BASE_LOADING)}",
-            layout,
-            "Put the auction's name for NAME"
-            + (", and the month, as JAN_2026, for MONTH." if layout is result_files.BASE_LOADING else "."),
-        )
-        for _, layout in result_files.TABLES.values()
-    ),
+    "crr-results": tuple(_result_file(layout) for _, layout in result_files.TABLES.values()),
     "gredp": tuple(_table(layout.title, layout) for layout in _OF_GREDP),
-    "gredp-request": (_table("request", performance.REQUESTS, "Send it with at least one document."),),
+    "gredp-request": (_table("request", gredp_requests.REQUESTS, "Send it with at least one document."),),
     "settlement": tuple(
         _table(layout.title, layout)
         for layout in settlement_files.TABLES

@@ -103,8 +103,9 @@ def _sheet_with(workbook: Source, layout: Layout) -> Sheet:
         raise workbook.error(
             f"the sheets {full[0].title} and {full[1].title} both have the table's columns; keep only one"
         )
-    best = max(headers, key=lambda pair: len(pair[1].positions), default=(Sheet(workbook.name, b""), None))
-    return full[0] if full else best[0]
+    if full:
+        return full[0]
+    return max(headers, key=lambda pair: len(pair[1].positions))[0] if headers else Sheet(workbook.name, b"")
 
 
 def _text_cells(file: Readable, layout: Layout, most_rows: int, block_bytes: int) -> Iterator[Cells]:

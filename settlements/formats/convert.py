@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, date, datetime
-from typing import cast
 
 import polars as pl
 
@@ -77,8 +76,11 @@ class Conversion:
         self.raw = {field.name: _tidy(field, cells.frame) for field in layout.readable}
         self.flags: dict[str, pl.Series] = {}
         self.mark, self.order = self._conventions()
-        mark, order = (None if each == "unknown" else each for each in (self.mark, self.order))
-        self.reading = replace(cells.reading, decimal_mark=mark, date_order=order)
+        self.reading = replace(
+            cells.reading,
+            decimal_mark=None if self.mark == "unknown" else self.mark,
+            date_order=None if self.order == "unknown" else self.order,
+        )
         record(self.reading)
         self.rows = pl.DataFrame([cells.frame[ROW], *map(self._column, layout.fields)])
         self._refuse_totals()
@@ -98,9 +100,8 @@ class Conversion:
                 self._refuse(label, is_last, lambda _: "this is a row of totals; delete it")
 
     def _ends_with_sum(self) -> bool:
-        numbers = pl.col([field.name for field in self.layout.fields if field.kind == "number"]).cast(
-            pl.Float64
-        )
+        names = [field.name for field in self.layout.fields if field.kind == "number"]
+        numbers = pl.col(names).cast(pl.Float64)
         is_sum = (numbers.last() != 0) & ((numbers.sum() - 2 * numbers.last()).abs() < 0.01)
         return any(each[0] for each in self.rows.select(is_sum))
 
@@ -113,11 +114,11 @@ class Conversion:
         dated = [self.raw[field.name] for field in fields if field.kind in ("time", "date")]
         texts = (text for raw in dated if raw.dtype == pl.String for text in raw.drop_nulls().unique())
         order = reading.date_order or date_order(texts, european=mark == "," or reading.separator == ";")
-        return cast(DecimalMark | None, mark), cast(DateOrder | None, order)
+        return mark, order
 
     def _column(self, field: Field) -> pl.Series:
         raw = self.raw[field.name]
-        if not (field.blank or field.optional):
+        if field.needs_value:
             self._refuse(field, raw.is_null(), lambda _: "the cell has no value", shows_cell=False)
         if field.name not in self.cells.frame and field.kind in ("text", "number"):
             return raw if field.decimals is None else raw.cast(pl.Decimal(38, field.decimals))
@@ -187,6 +188,7 @@ class Conversion:
         )
 
         def parse(cell: str) -> date:
+            """A time and its flag come as one text, so that each distinct pair is parsed once."""
             text, _, flag = cell.rpartition("\n") if has_flags else (cell, "", "")
             repeated = flag in _SECOND_PASS if flag or is_marked else None
             return parse_time(text, order, field.zone, repeated, earlier_by=HOUR * is_end)
@@ -202,11 +204,8 @@ class Conversion:
         """A DSTFlag that means "daylight saving is on" would swap the two passes."""
         distinct = times.drop_nulls().unique()
         if repeated := [each for each in distinct if is_in_repeated_hour(each)]:
-            is_near = times.is_in(
-                pl.Series(
-                    [*repeated, max(repeated).replace(minute=0, second=0) + HOUR], dtype=INSTANT
-                ).implode()
-            )
+            hours_end = max(repeated).replace(minute=0, second=0) + HOUR
+            is_near = times.is_in(pl.Series([*repeated, hours_end], dtype=INSTANT).implode())
             has_offset = self.raw[field.name].str.contains(r"(?i):\d\d(\.\d+)? *(Z|UTC|GMT|C[SD]T|[-+]\d)")
             self._refuse(field, flagged & ~is_near & ~has_offset, lambda text: f"{text!r} {_STRAY_FLAG}")
 
@@ -230,6 +229,7 @@ class Conversion:
     def _refuse(
         self, field: Field, bad: pl.Series, cause: Callable[[str], str], shows_cell: bool = True
     ) -> None:
+        """`cause` is given each bad cell's text. Python cannot show every time that Parquet can hold."""
         if not bad.any():
             return
         at, reading = bad.arg_true(), self.cells.reading

@@ -15,7 +15,6 @@ from settlements.formats.limits import MAX_CELL_BYTES, too_many_rows
 _LEAST_FOR_POLARS, _MOST_COLUMNS_FOR_POLARS = 1 << 16, 400
 _ROWS_AT_ONCE = 100_000
 _SPLIT_NUMBER = re.compile(r"(^|,)[-+$ ]*\d{1,3},\d{3}(\.\d*)?(,|$)")
-_QUOTING = "quote cells that hold"
 
 
 class Body:
@@ -27,13 +26,15 @@ class Body:
         """That of the last row read."""
         self.faults: list[Fault] = []
         self.places = header.places
-        needed = [self.places[field.name] for field in layout.fields if not (field.optional or field.blank)]
+        needed = [self.places[field.name] for field in layout.fields if field.needs_value]
         self.telling = max(needed, default=min(self.places.values()))
         """A column in which data does not look like a row that is skipped."""
         skipped = [header.cells, *header.above, [], ["```"]]
         self.skipped = {_plain(cells) for cells in skipped}
         self.signs = {squash(cells[self.telling]) if len(cells) > self.telling else "" for cells in skipped}
+        """What those rows have in that column. Any other value there is enough to keep a row."""
         self.is_always_longer = True
+        """Whether every row so far has more cells than the header, as when each ends with a separator."""
 
     def read(self, text: str) -> tuple[pl.Series, pl.DataFrame]:
         """The rows' numbers and cells. A row that cannot be split into cells adds to `faults` instead."""
@@ -85,9 +86,8 @@ class Body:
                     continue
                 self.is_always_longer &= len(cells) > width
                 if len(cells) > width and self._has_spilt(cells):
-                    self._refuse(
-                        f"the row has {len(cells)} cells and the header {width}; {_QUOTING} {separator!r}"
-                    )
+                    advice = f"quote cells that hold {separator!r}"
+                    self._refuse(f"the row has {len(cells)} cells and the header {width}; {advice}")
                 else:
                     yield self.number, *[padded[at] for at in wanted]
         except csv.Error as error:

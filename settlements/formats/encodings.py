@@ -26,7 +26,7 @@ def decoded(data: bytes, name: str) -> tuple[str, str]:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text, encoding[:6] if wide else encoding
+            return text, _without_byte_order(encoding)
     raise InputError(Fault(NOT_TEXT, name))
 
 
@@ -44,7 +44,7 @@ def text_blocks(file: IO[bytes], name: str, size: int) -> Iterator[tuple[str, st
         end = _last_row_end(data) if following else len(data)
         if end:
             text, encoding = decoded(data[:end], name)
-            yield text, wide[:6] if wide else encoding
+            yield text, _without_byte_order(wide or encoding)
         elif len(data) > MAX_LINE_BYTES:
             raise InputError(Fault(f"a line is longer than {size_text(MAX_LINE_BYTES)}", name))
         data, rest = following, data[end:]
@@ -61,6 +61,10 @@ def _last_row_end(data: bytes) -> int:
         start = data.rfind(line_end, 0, end - 1) + 1
         quotes, end = quotes - data.count(b'"', start, end), start
     return last
+
+
+def _without_byte_order(encoding: str) -> str:
+    return encoding.removesuffix("-LE").removesuffix("-BE")
 
 
 def _wide_encoding(data: bytes) -> str | None:

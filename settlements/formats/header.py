@@ -21,6 +21,7 @@ _VALUE = {"number": r"[-+$(\d][\d.,)\s]*", "time": r"\d\d?\d?\d?[-/.]\d.*", "dat
 class Header:
     cells: Sequence[str]
     positions: dict[str, list[int]]
+    """By field. More than one is a fault."""
     number: int = 1
     separator: str = ","
     above: Sequence[Sequence[str]] = ()
@@ -71,7 +72,7 @@ def find_header(text: str, layout: Layout, separators: Iterable[str] = SEPARATOR
 
 
 def check_header(header: Header, layout: Layout, file: str) -> None:
-    required = {f.name: (f.aliases or (f.name,))[0] for f in layout.fields if not f.optional}
+    required = {field.name: field.usual_header for field in layout.fields if not field.optional}
     if not header.positions:
         problem = "no header row was found" if any(header.cells) else "the file is empty"
         raise InputError(
@@ -99,7 +100,7 @@ def check_header(header: Header, layout: Layout, file: str) -> None:
 
 def _looks_like_data(cells: Sequence[str], header: Header, layout: Layout) -> bool:
     """Sorting a sheet can move its header down, and the rows above it must not pass for a title."""
-    needed = [field for field in layout.fields if not (field.optional or field.blank)]
+    needed = [field for field in layout.fields if field.needs_value]
     return (
         len(cells) == len(header.cells)
         and len(needed) > 1

@@ -41,6 +41,14 @@ class Field:
     below_thousand: bool = False
     """Whether its numbers are known to be small, so that the mark in 60,012 can only be a decimal mark."""
 
+    @property
+    def needs_value(self) -> bool:
+        return not (self.optional or self.blank)
+
+    @property
+    def usual_header(self) -> str:
+        return self.aliases[0] if self.aliases else self.name
+
     @cached_property
     def spellings(self) -> frozenset[str]:
         return frozenset(squash(name) for name in (self.name, *self.aliases))

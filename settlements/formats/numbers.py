@@ -13,8 +13,8 @@ DecimalMark = Literal[".", ",", "unknown"]
 # 1,234 and 1.234 each read two ways, so they say nothing about a file's decimal mark.
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _POINT = r"^[-+]?([1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d{2})+,\d{3}|\d*)(\.\d*)?([eE][-+]?\d+)?$"
-_GROUP_MARK = r"[\s'\u2019]"
 _COMMA = r"^[-+]?([1-9]\d{0,2}(\.\d{3})+|\d*)(,\d*)?([eE][-+]?\d+)?$"
+_GROUP_MARK = r"[\s'\u2019]"
 
 
 def _bare(text: pl.Series) -> pl.Series:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 from settlements.errors import some_of
 from settlements.formats.limits import in_force
-from settlements.formats.times import ASSUMED
+from settlements.formats.numbers import DecimalMark
+from settlements.formats.times import ASSUMED, DateOrder
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _MARKS = {".": "decimal points", ",": "decimal commas"}
@@ -26,8 +27,8 @@ class Reading:
     """Each field's header as the file spells it."""
     ignored: tuple[str, ...] = ()
     rows: int = 0
-    decimal_mark: str | None = None
-    date_order: str | None = None
+    decimal_mark: DecimalMark | None = None
+    date_order: DateOrder | None = None
     """Each of these two is None if no cell depends on it."""
 
     def summary(self) -> str:

@@ -1,7 +1,6 @@
 """Tables too large for memory, read a batch at a time through the same checks as any other."""
 
 import gzip
-import io
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -31,7 +30,7 @@ class Stream:
 
     @classmethod
     def of(cls, source: Source) -> "Stream":
-        return cls(source.name, partial(io.BytesIO, source.data))
+        return cls(source.name, source.open)
 
     @property
     def file_name(self) -> str:
@@ -50,21 +49,18 @@ class Stream:
 
 
 def streams_at(paths: Iterable[str | Path]) -> list[Stream]:
-    """Large files stay on disk. Small ones, and zips, are opened in memory."""
+    """Files of 1 MiB or more stay on disk. Smaller ones, and zips, are opened in memory."""
     streams: list[Stream] = []
     for path in paths_of_files(paths):
-        on_disk = Stream(str(path), partial(_opened, path))
-        if not path.is_file() or path.stat().st_size < CHUNK_BYTES // 16 or on_disk.head(2) == b"PK":
+        on_disk = Stream(str(path), partial(path.open, "rb"))
+        is_large = path.is_file() and path.stat().st_size >= CHUNK_BYTES // 16
+        if not is_large or on_disk.head(2) == b"PK":
             streams += map(Stream.of, read_paths([path]))
         elif on_disk.head(2) == GZIP:
             streams.append(Stream(str(path).removesuffix(".gz"), partial(gzip.open, path)))  # type: ignore[arg-type]
         else:
             streams.append(on_disk)
     return streams
-
-
-def _opened(path: Path) -> IO[bytes]:
-    return path.open("rb")
 
 
 def read_batches(stream: Stream, layout: Layout) -> Iterator[pl.DataFrame]:

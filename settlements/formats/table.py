@@ -80,6 +80,7 @@ def refuse_off_quarter_hour(rows: pl.DataFrame) -> None:
 
 
 def without_repeats(frame: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    """Identical rows count once. Others that share a key are refused."""
     if not layout.key or frame.select(pl.struct(layout.key).hash().n_unique()).item() == frame.height:
         return frame
     frame = frame.unique([field.name for field in layout.fields], keep="first", maintain_order=True)

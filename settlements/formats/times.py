@@ -13,6 +13,7 @@ ASSUMED: DateOrder = "assumed month first"
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 YEARS = range(1990, 2100)
 _EXCEL_EPOCH = date(1899, 12, 30)
+_EXCEL_SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
 _NAMED_ZONES = {"Z": UTC, "UTC": UTC, "GMT": UTC, "CST": timezone(-6 * HOUR), "CDT": timezone(-5 * HOUR)}
 _MONTH_NAME = f"(?P<name>{'|'.join(MONTHS)})[A-Z]*"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
@@ -49,12 +50,11 @@ def date_order(texts: Iterable[str], european: bool) -> DateOrder | None:
 
 def _may_be_days_running(dates: Sequence[re.Match[str]]) -> bool:
     """01/02, 02/02 and 03/02 are likelier three days than the 2nd of three months, but may be either."""
-    firsts, rests = (
-        {int(each["first"]) for each in dates},
-        {(int(each["second"]), each["year"]) for each in dates},
-    )
+    firsts = {int(each["first"]) for each in dates}
+    rests = {(int(each["second"]), each["year"]) for each in dates}
     if len(rests) > 1 or len(firsts) < 2 or max(firsts) - min(firsts) >= len(firsts):
         return False
+    # Many times on each date suggest days. So do three dates, unless each could be the 1st of a month.
     is_series = len({each.string for each in dates}) > 2 * len(firsts)
     return is_series or (len(firsts) > 2 and min(rests)[0] != 1)
 
@@ -102,8 +102,9 @@ def parse_month(text: str) -> date:
 
 
 def _parts(text: str, order: DateOrder) -> tuple[date, timedelta, tzinfo | str | None]:
+    """The day, the time since its midnight, and any zone. ERCOT's "DST" is no zone, and stays text."""
     text = " ".join(text.upper().split())
-    if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
+    if _EXCEL_SERIAL.fullmatch(text):
         days, seconds = divmod(round(float(text.replace(",", ".")) * 86400), 86400)
         if (_EXCEL_EPOCH + days * DAY).year not in YEARS:
             raise ValueError(OUTSIDE_YEARS)
@@ -142,7 +143,7 @@ def _leading_date(text: str, order: DateOrder) -> tuple[date, str]:
         month, day = MONTHS.index(name) + 1 if name else int(match["month"]), int(match["day"])
     else:
         raise ValueError(_UNREADABLE)
-    year = _full_year(match["year"])
+    year = int(match["year"]) + (2000 if len(match["year"]) == 2 else 0)
     if year not in YEARS:
         raise ValueError(OUTSIDE_YEARS)
     try:
@@ -151,7 +152,3 @@ def _leading_date(text: str, order: DateOrder) -> tuple[date, str]:
         is_swapped = match.re is _NUMERIC_DATE and month > 12 >= day
         hint = f"; the file's other dates are {order}" * is_swapped
         raise ValueError(f"is not a day of the calendar{hint}") from None
-
-
-def _full_year(digits: str) -> int:
-    return int(digits) + 2000 * (len(digits) == 2)

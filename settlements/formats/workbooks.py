@@ -26,7 +26,7 @@ class Sheet(Source):
 
 
 def sheets_in(workbook: Source, hidden: bool = False) -> list[Sheet]:
-    """The visible ones, or else the hidden ones, that are not empty. They keep their row numbers."""
+    """The visible or the `hidden` sheets, less the empty ones. Their rows keep their numbers."""
     if workbook not in _opened:
         _opened[workbook] = _read(workbook)
     return [sheet for sheet in _opened[workbook] if sheet.is_hidden == hidden]

@@ -143,7 +143,7 @@ class RowForm(OptionsForm):
 
 def _field_for(column: Column) -> forms.Field:
     """The table reader judges what is typed, as it would a file."""
-    options: dict[str, Any] = {"label": column.header, "required": column.is_required}
+    options: dict[str, Any] = {"label": column.header, "required": column.field.needs_value}
     if column.field.choices:
         choices = {"Y": "Yes", "N": "No"} if column.is_flag else {each: each for each in column.field.choices}
         return forms.ChoiceField(choices={"": ""} | choices, **options)
