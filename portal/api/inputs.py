@@ -14,7 +14,6 @@ from portal.api.base import PAGING, newest_first
 from portal.api.previews import PreviewSerializer
 from portal.api.schema import PAGING_PARAMETERS
 from portal.api.serializers import (
-    ErrorSerializer,
     InputSerializer,
     ReceiptSerializer,
     RunSerializer,
@@ -36,12 +35,12 @@ from settlements.formats.sources import Source
     methods=["GET"],
     operation_id="inputs_list",
     parameters=PAGING_PARAMETERS,
-    responses={200: list_of("InputList", InputSerializer), 400: ErrorSerializer},
+    responses=list_of("InputList", InputSerializer),
 )
 @extend_schema(
     methods=["POST"],
     request=UploadSerializer,
-    responses=dict.fromkeys((200, 201), ReceiptSerializer) | dict.fromkeys((400, 401, 403), ErrorSerializer),
+    responses=dict.fromkeys((200, 201), ReceiptSerializer),
 )
 @api_view(["GET", "POST"])
 @parser_classes([MultiPartParser])
@@ -56,10 +55,7 @@ def input_list(request: Request) -> Response:
     return Response({"results": InputSerializer(page, many=True).data, "next": following})
 
 
-@extend_schema(
-    request=UploadSerializer,
-    responses={200: PreviewSerializer} | dict.fromkeys((400, 401, 403), ErrorSerializer),
-)
+@extend_schema(request=UploadSerializer, responses=PreviewSerializer)
 @api_view(["POST"])
 @parser_classes([MultiPartParser])
 def input_preview(request: Request) -> Response:
@@ -76,8 +72,7 @@ def _submission(request: Request) -> Submission:
     if not form.is_valid():
         raise InputError(*(f"{name}: {_first(problems)}" for name, problems in form.errors.items()))
     files = [Source(upload.name, upload.read()) for upload in form.validated_data.pop("files")]
-    simulated = user.is_simulated
-    return Submission(files=files, user=user, simulated=simulated, **form.validated_data)
+    return Submission(files=files, user=user, simulated=user.is_simulated, **form.validated_data)
 
 
 def _submit(request: Request) -> Response:
@@ -94,13 +89,13 @@ def _first(problems: object) -> object:
     return problems[0] if isinstance(problems, list) else problems
 
 
-@extend_schema(responses={200: InputSerializer, 404: ErrorSerializer})
+@extend_schema(responses=InputSerializer)
 @api_view()
 def input_detail(request: Request, id: uuid.UUID) -> Response:
     return Response(InputSerializer(get_object_or_404(Input.objects.visible_to(request.user), uid=id)).data)
 
 
-@extend_schema(responses={200: RunSerializer, 404: ErrorSerializer})
+@extend_schema(responses=RunSerializer)
 @api_view()
 def run_detail(request: Request, id: uuid.UUID) -> Response:
     """A Run's status and log. Runs are the operator's, so staff and monitors see them."""
