@@ -13,11 +13,12 @@ from asgiref.sync import sync_to_async
 from django.conf import settings
 from django.contrib.auth import get_user
 from django.core.handlers.asgi import ASGIRequest
-from django.db import connection
+from django.db import OperationalError, connection
 from django.http import HttpResponse, JsonResponse
 
 from portal.api.waiting import Receive, Scope, Send
 from portal.http.middleware import usual_headers
+from portal.http.outages import unavailable
 from portal.participants import tokens
 from portal.participants.access import SUBMITTING_ROLES
 from portal.participants.models import User
@@ -52,14 +53,20 @@ class _Allowance:
 
     def __init__(self, scope: Scope, send: Send) -> None:
         self.scope, self.send = scope, send
-        self.most, self.is_senders_own = min(ANYONE_BYTES, settings.MIS_MAX_UPLOAD_BYTES), False
+        self.most, self.knows_sender = min(ANYONE_BYTES, settings.MIS_MAX_UPLOAD_BYTES), False
         self.advice = "Sign in, or send a valid token, to upload more."
 
     async def admits(self, size: int) -> bool:
         """If not, it has answered."""
-        if size > self.most and not self.is_senders_own:
-            self.is_senders_own = True
-            if user := await sync_to_async(_sender)(self.scope):
+        if size > self.most and not self.knows_sender:
+            self.knows_sender = True
+            request = ASGIRequest(self.scope | {"query_string": b""}, io.BytesIO())
+            try:
+                user = await sync_to_async(_sender)(request)
+            except OperationalError:
+                await self._answer(unavailable(request))
+                return False
+            if user:
                 self.most, self.advice = _most_for(user), "Send the files in parts."
         if size > self.most:
             await self._refuse(f"The request is larger than {size_text(self.most)}. {self.advice}")
@@ -67,11 +74,14 @@ class _Allowance:
 
     async def _refuse(self, text: str) -> None:
         is_page = b"text/html" in dict(self.scope["headers"]).get(b"accept", b"")
-        answer = HttpResponse(text, "text/plain") if is_page else JsonResponse({"detail": text, "faults": []})
+        as_json = JsonResponse({"detail": text, "faults": []}, status=413)
+        await self._answer(HttpResponse(text, "text/plain", status=413) if is_page else as_json)
+
+    async def _answer(self, answer: HttpResponse) -> None:
         headers = {**answer.headers, "Content-Length": str(len(answer.content)), "Connection": "close"}
         headers |= usual_headers()
         encoded = [(name.lower().encode(), value.encode()) for name, value in headers.items()]
-        await self.send({"type": "http.response.start", "status": 413, "headers": encoded})
+        await self.send({"type": "http.response.start", "status": answer.status_code, "headers": encoded})
         await self.send({"type": "http.response.body", "body": answer.content})
 
 
@@ -81,9 +91,8 @@ def _most_for(user: User) -> int:
     return most if is_operator else min(most, PARTICIPANT.expanded_bytes)
 
 
-def _sender(scope: Scope) -> User | None:
+def _sender(request: ASGIRequest) -> User | None:
     """It decides only how much is read. The view still decides who may do what."""
-    request = ASGIRequest(scope | {"query_string": b""}, io.BytesIO())
     try:
         scheme, _, text = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() == "bearer":  # Any other is a proxy's own.

@@ -1,14 +1,17 @@
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from django.conf import settings
-from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import call_command
+from django.db import OperationalError
 from django.test import Client
 
 from portal.models import Input, Participant, Posting, Representation, Resource, Run, User
 from settlements.errors import InputError
+from tests.portal import test_limits
 from tests.portal.market import rows, submit, with_token
+from tests.portal.uploads import attached
 from tests.samples import (
     NOON,
     auction_files,
@@ -83,8 +86,7 @@ def test_one_company_may_be_both_a_qse_and_an_account_holder(market):
 
 
 def post(client, kind, *files):
-    uploads = [SimpleUploadedFile(each.name, each.data) for each in files]
-    return client.post("/api/v1/inputs/", {"kind": kind, "files": uploads})
+    return client.post("/api/v1/inputs/", {"kind": kind, "files": attached(*files)})
 
 
 @pytest.mark.parametrize(
@@ -111,6 +113,12 @@ def test_a_qses_error_does_not_say_which_resources_exist(real_time):
     real, invented = (post(alpha, "resource-state", state_of(name)).json() for name in ("BETA_UNIT", "GHOST"))
     assert real["detail"].replace("BETA_UNIT", "GHOST") == invented["detail"]
     assert (real["faults"][0]["row"], real["faults"][0]["column"]) == (2, "resource")
+
+
+def test_a_large_upload_is_told_to_try_again_while_the_database_is_away(db):
+    with mock.patch("portal.participants.tokens.find", side_effect=OperationalError):
+        (status, _), taken = test_limits.post({"authorization": "Bearer any"}, 5, declared=True)
+    assert (status, taken) == (503, 0)
 
 
 def test_the_submit_command_exits_2_on_bad_input(db, tmp_path, capsys):
