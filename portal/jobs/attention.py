@@ -1,8 +1,8 @@
 """What waits for staff or a monitor. The admin, "my market" and retention all ask here."""
 
 from django.contrib.admin.models import LogEntry
-from django.db.models import CharField, Exists, OuterRef, QuerySet
-from django.db.models.functions import Cast
+from django.db.models import CharField, Exists, OuterRef, QuerySet, Value
+from django.db.models.functions import Cast, Replace
 from django.utils import timezone
 
 from portal.auctions.models import CrrAuction, State
@@ -36,9 +36,13 @@ def waiting_auctions() -> QuerySet[CrrAuction]:
 
 
 def undecided(inputs: InputQuerySet, *kinds: str) -> list[Input]:
-    """Disputes or GREDP requests, oldest first. Only the open ones are loaded."""
+    """Disputes or GREDP requests, oldest first."""
     decisions = inputs.filter(kind__in=[DECIDED_BY[kind] for kind in kinds])
-    decided = set(decisions.values_list("subject", flat=True))
-    filed = inputs.filter(kind__in=kinds)
-    still_open = [pk for pk, uid in filed.values_list("pk", "uid") if str(uid) not in decided]
-    return list(filed.filter(pk__in=still_open).select_related("owner").order_by("id"))
+    filed = inputs.filter(kind__in=kinds).alias(digits=_digits_of("uid"))
+    still_open = filed.exclude(digits__in=decisions.values_list(_digits_of("subject")))
+    return list(still_open.select_related("owner").order_by("id"))
+
+
+def _digits_of(column: str) -> Replace:
+    """A decision's subject is its request's id. SQLite keeps an id without dashes, and PostgreSQL with."""
+    return Replace(Cast(column, CharField()), Value("-"), Value(""))
