@@ -1,12 +1,12 @@
 import re
 
 import pytest
-from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import call_command
 from django.test import Client
 
 from portal.models import Input, Participant, Posting, Resource, Run, User
 from tests.portal.market import rows, signed_in, user, work
+from tests.portal.uploads import ADMIN_UPLOAD, attached
 from tests.samples import three_bus
 
 
@@ -16,8 +16,7 @@ def staff(db):
 
 
 def upload(staff, case):
-    form = {"kind": "network", "qse": "Q", "files": SimpleUploadedFile(case.name, case.data)}
-    return staff.post("/admin/portal/input/add/", form, follow=True)
+    return staff.post(ADMIN_UPLOAD, {"kind": "network", "qse": "Q", "files": attached(case)}, follow=True)
 
 
 def test_staff_upload_an_input_and_get_it_back(staff):

@@ -40,7 +40,7 @@ def overview(user: Reader) -> dict[str, Any]:
         "first_steps": [] if Input.objects.filter(kind__in=_MARKET_DATA).exists() else _first_steps(),
         "stopped": [role for role, processes in alive().items() if not processes],
         "queued": runs.filter(status__in=UNFINISHED).count(),
-        "failed": [(run, run.log.strip().splitlines()[-1:]) for run in failed.defer("rules")[:MOST_LISTED]],
+        "failed": [(run, run.log.strip().rpartition("\n")[2]) for run in failed.defer("rules")[:MOST_LISTED]],
         "gaps": gaps[:MOST_LISTED],
         "waiting": waiting[:MOST_LISTED],
         "counts": {"failed": failed.count(), "gaps": len(gaps), "waiting": len(waiting)},
@@ -53,11 +53,12 @@ def _requests(user: Reader) -> list[Waiting]:
         statement_requests.DISPUTE: ("Dispute of a statement", reverse("disputes")),
         fleets.REQUEST: ("GREDP request", reverse("gredp-requests")),
     }
-    return [
-        Waiting(f"{name}, from {each.owner}", each.received_at, "Decide", f"{url}#{each.uid}", each.simulated)
-        for each in undecided(Input.objects.visible_to(user), *pages)
-        for name, url in [pages[each.kind]]
-    ]
+    waiting = []
+    for each in undecided(Input.objects.visible_to(user), *pages):
+        name, page = pages[each.kind]
+        what, url = f"{name}, from {each.owner}", f"{page}#{each.uid}"
+        waiting.append(Waiting(what, each.received_at, "Decide", url, each.simulated))
+    return waiting
 
 
 def _auction_steps() -> list[Waiting]:

@@ -58,8 +58,9 @@ class Command(PortalCommand):
         self.say(f"{'Stored' if receipt.is_new else 'Already stored'} as Input {receipt.input.uid}.")
         for note in receipt.input.notes:
             self.say(note)
+        # Asking for a Run that has already started gives that Run, and queues nothing.
         runs = [run for run in receipt.runs if run.requested_at >= began or run.status == Status.QUEUED]
-        if len(runs) < len(receipt.runs):
+        if kind == "network" and len(runs) < len(receipt.runs):
             self.say("This interval already has its SCED run. The network first prices the next.")
         self.say(f"Runs queued: {len(runs)}.")
         if wait:
