@@ -1,3 +1,6 @@
+import re
+from html import unescape
+
 from django.db import transaction
 
 from portal.intake.models import Input
@@ -6,7 +9,7 @@ from portal.participants import register
 from settlements.clock import DAY, HOUR, SCED_INTERVAL
 from tests.auction_samples import BIDS
 from tests.portal import auctions, settlement
-from tests.portal.dashboard import count_queries, said, traces
+from tests.portal.dashboard import count_queries, panel, said, traces
 from tests.portal.history import post
 from tests.portal.market import CAST, rows, run_until, signed_in, submit, user
 from tests.samples import NOON, after, source, zone_load
@@ -141,6 +144,8 @@ def test_monitors_hear_of_violations_and_replaced_prices_and_staff_of_failed_run
     page = mine("market-monitor")
     assert "failed SCED runs in 2026-01: 1 to review" in said(page, "actions")
     assert "LMPs were replaced in 1 posting, from 2026-01-15 12:00 CST" in said(page, "actions")
+    links = re.findall('href="([^"]*)"', panel(page, "actions"))
+    assert [url for url in links if page.client.get(unescape(url)).status_code != 200] == []
     assert said(page, "security").index("BROKEN") < said(page, "security").index("BOUND")
     submit("load", [zone_load({NOON: 240})])
     run_until(clock, NOON + SCED_INTERVAL)

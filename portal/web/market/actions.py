@@ -13,7 +13,6 @@ from portal.intake import fleets, statement_requests
 from portal.intake.models import Input
 from portal.jobs.attention import DECIDED_BY, needing_attention, undecided, waiting_auctions
 from portal.participants.models import User
-from portal.participants.series import SERIES
 from portal.postings.query import postings_of
 from portal.reports import CATALOG
 from portal.runs.models import Run
@@ -98,17 +97,18 @@ def corrected_prices(user: User) -> list[Action]:
     by_reason = corrections.values_list("reason", "simulated").annotate(
         Count("id"), first=Min("period_start")
     )
+    url = reverse("report-postings", args=["lmps"])
     actions = [
         Action(
             "",
             "Correction",
             f"LMPs were replaced in {counted(count, 'posting')}, from {central_label(first)}. {reason}",
-            reverse("report-postings", args=["lmps"], query={"series": SERIES[simulated]}),
+            url,
             simulated,
         )
         for reason, simulated, count, first in by_reason.order_by("-first")
     ]
-    return some_of(actions, reverse("report-postings", args=["lmps"]))
+    return some_of(actions, url)
 
 
 def failed_runs(user: User) -> list[Action]:
