@@ -8,10 +8,9 @@ from rest_framework.decorators import api_view
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from portal.api.serializers import ERRORS
 from portal.participants.access import Area
 from portal.participants.series import SERIES
-from portal.postings.calendar import GAP_STATES
+from portal.postings.schedule import GAP_STATES
 from portal.postings.status import FILTERS, portal_status
 
 
@@ -41,7 +40,7 @@ class ReportRecordSerializer(serializers.Serializer[Any]):
     last_posted_at = serializers.DateTimeField(source="timeliness.last_posted_at", allow_null=True)
     next_due = serializers.DateTimeField(allow_null=True)
     counts = CountsSerializer(allow_null=True, help_text="Of periods. Null without a schedule.")
-    gaps = GapSerializer(many=True)
+    gaps = GapSerializer(many=True, source="job.gaps")
 
 
 class NoticeSerializer(serializers.Serializer[Any]):
@@ -66,7 +65,7 @@ class StatusSerializer(serializers.Serializer[Any]):
         OpenApiParameter(name, description=meaning, enum=SERIES if name == "series" else None)
         for name, meaning in FILTERS.items()
     ],
-    responses={200: StatusSerializer, **ERRORS},
+    responses=StatusSerializer,
 )
 @api_view()
 def status(request: Request) -> Response:

@@ -20,10 +20,11 @@ from portal.jobs.real_time.sced import LOOK_AHEAD, SCED
 from portal.jobs.real_time.schedule import request_sced
 from portal.jobs.requests import rerun
 from portal.participants.access import Topic
-from portal.postings.calendar import GAP_STATES, owed_for
+from portal.postings.calendar import OwedDays
 from portal.postings.publish import lock_feed
 from portal.postings.query import RowQuery
-from portal.postings.status import failed_runs, schedule_of
+from portal.postings.records import failed_runs
+from portal.postings.schedule import GAP_STATES, Schedule
 from portal.reports.declaration import Calendar, Every
 from portal.runs.models import UNFINISHED, Run, RunQuerySet, Status
 from settlements.clock import HOUR, SCED_INTERVAL, Period, central_iso, operating_day
@@ -47,29 +48,34 @@ class Backfill:
 
 def backfill(query: RowQuery, window: Period, reason: str) -> Backfill:
     report, work = query.report, Backfill(query.simulated, reason)
-    if not isinstance(report.due, Every):
-        if isinstance(report.due, Calendar):
-            _fill_days(work, query, report.due, window)
-        work.runs.update(new for run in failed_runs(query, window) for new in rerun(run, reason))
+    if isinstance(report.due, Every):
+        _fill_periods(work, Schedule(report.job, report.due, query.simulated), window)
         return work
-    for period, result in schedule_of(report.job, report.due, query.simulated, window).results.items():
-        if result in GAP_STATES:
-            with transaction.atomic():
-                lock_feed()  # No Run finishes meanwhile. It is taken for each period, so that prices go on.
-                _fill(work, report.job, period)
+    if isinstance(report.due, Calendar):
+        _fill_days(work, OwedDays(report.job, report.due, query.simulated, query.user), window)
+    for run in failed_runs([report.job], query.simulated, query.user, window):
+        work.runs.update(rerun(run, reason))
     return work
 
 
-def _fill_days(work: Backfill, query: RowQuery, due: Calendar, window: Period) -> None:
+def _fill_periods(work: Backfill, schedule: Schedule, window: Period) -> None:
+    for period, result in schedule.results(window).items():
+        if result in GAP_STATES:
+            with transaction.atomic():
+                lock_feed()  # No Run finishes meanwhile. It is taken for each period, so that prices go on.
+                _fill(work, schedule.job, period)
+
+
+def _fill_days(work: Backfill, calendar: OwedDays, window: Period) -> None:
     days = Period.of_days(operating_day(window.start), max(window.days(), default=None))
-    owed = owed_for(query, due, days, since=days.start)
+    owed = calendar.owed_for(days, since=days.start)
     if any(each.result == "blocked" for each in owed):
         work.left_out.add(_BLOCKED)
-    runs = Run.objects.filter(kind=query.report.job, simulated=work.simulated, status__in=UNFINISHED)
+    runs = Run.objects.filter(kind=calendar.job, simulated=work.simulated, status__in=UNFINISHED)
     gaps = {each.day for each in owed if each.result in ("failed", "missing")}
     if waiting := {day for day in gaps if runs.overlapping(Period.of_days(day)).exists()}:
         work.left_out.add(_UNDER_WAY)
-    work.runs.update(_request_days(work, JOBS[query.report.job], sorted(gaps - waiting)))
+    work.runs.update(_request_days(work, JOBS[calendar.job], sorted(gaps - waiting)))
 
 
 def _request_days(work: Backfill, job: Job, days: list[date]) -> list[Run]:
@@ -96,7 +102,8 @@ def _fill(work: Backfill, kind: str, period: Period) -> None:
         work.left_out.add(_BY_HAND)
         return
     if job.topic == Topic.REAL_TIME:
-        read = Period(period.start - HOUR * (job == periodic.PROJECTION_ERRORS), period.end)
+        # Some of an hour's projections were made in the hour before.
+        read = Period(period.start - HOUR, period.end) if job == periodic.PROJECTION_ERRORS else period
         if _request_intervals(work, read, failed_too=job in (SCED, LOOK_AHEAD)):
             return
         before = [each.kind for each in (SCED, CARRY, CORRECT, LOOK_AHEAD)]

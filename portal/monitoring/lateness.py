@@ -11,9 +11,8 @@ from django.utils import timezone
 
 from portal.participants.models import Role, User
 from portal.participants.series import SERIES
-from portal.postings.calendar import GAP_STATES, Result, awaited_in
-from portal.postings.query import RowQuery
-from portal.postings.status import schedule_of
+from portal.postings.calendar import OwedDays
+from portal.postings.schedule import GAP_STATES, Result, Schedule
 from portal.reports import CATALOG
 from portal.reports.declaration import Calendar, Every, Report
 from portal.runs.models import Run
@@ -48,11 +47,11 @@ def records() -> Iterator[Record]:
 
 def _deadlines(report: Report, simulated: bool, window: Period) -> Deadlines:
     if isinstance(due := report.due, Every):
-        results = schedule_of(report.job, due, simulated, window).results
+        results = Schedule(report.job, due, simulated).results(window)
         return [(period.start + due.grace, result) for period, result in results.items()]
     if isinstance(due, Calendar):
-        as_staff = RowQuery(report, User(role=Role.STAFF), simulated)
-        return [(each.deadline, each.result) for each in awaited_in(as_staff, due, window) if each.result]
+        owed = OwedDays(report.job, due, simulated, User(role=Role.STAFF)).awaited_in(window)
+        return [(each.deadline, each.result) for each in owed if each.result]
     return []
 
 

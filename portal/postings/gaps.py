@@ -2,18 +2,19 @@
 
 from django.urls import reverse
 
-from portal.postings.calendar import MOST_DAYS
-from portal.postings.status import Gap, PortalStatus, ReportRecord
+from portal.postings.records import Gap, JobRecord, ReportRecord
+from portal.postings.schedule import MOST_DAYS
+from portal.postings.status import PortalStatus
 from settlements.clock import DAY, central_iso
 
 
 def shared_gaps(status: PortalStatus) -> list[tuple[Gap, list[ReportRecord], str]]:
     """Newest first, each with its reports and the address of its backfill."""
-    shared: dict[tuple[Gap, str, bool], list[ReportRecord]] = {}
+    shared: dict[tuple[Gap, JobRecord], list[ReportRecord]] = {}
     for record in status.reports:
-        for gap in record.gaps:
-            shared.setdefault((gap, record.query.report.job, record.query.simulated), []).append(record)
-    gaps = [(gap, records, _backfill_url(gap, records[0])) for (gap, *_), records in shared.items()]
+        for gap in record.job.gaps:
+            shared.setdefault((gap, record.job), []).append(record)
+    gaps = [(gap, records, _backfill_url(gap, records[0])) for (gap, _), records in shared.items()]
     return sorted(gaps, key=lambda each: each[0].start, reverse=True)
 
 

@@ -1,28 +1,52 @@
 """Whether a report is on time, and what its postings say about themselves."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache, partial
 from typing import Literal
 
-from django.utils import timezone
+from django.db.models import OuterRef, Q, Subquery
+from django.db.models.functions import Coalesce
 
-from portal.postings.calendar import awaited_in, blocked_days
+from portal.participants.access import Reader
+from portal.postings.calendar import OwedDays
 from portal.postings.expiry import horizon
-from portal.postings.query import RowQuery
-from portal.reports.declaration import Calendar, Every
-from portal.runs.models import BROKEN, Run, Status
-from settlements.clock import Period, central_label
+from portal.postings.models import LongestPeriod, Posting
+from portal.postings.query import RowQuery, sole_owner
+from portal.postings.schedule import Schedule
+from portal.reports.declaration import Calendar, Every, Report
+from settlements.clock import central_label
 
 State = Literal[
     "on time", "late", "failed", "blocked", "posted", "nothing to report", "not supplied", "nothing yet"
 ]
+Timetable = Schedule | OwedDays
 _MOST_NOTES = 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Timeliness:
-    state: State
-    last_posted_at: datetime | None
+    query: RowQuery
+    latest: Posting | None
+    timetable: Timetable | None
+    """None if the report follows events."""
+
+    @property
+    def state(self) -> State:
+        scheduled = self.timetable.state if self.timetable else None
+        if scheduled in ("late", "failed", "blocked"):
+            return scheduled
+        if self.latest is None:
+            return "nothing yet"
+        if not self.latest.row_count:
+            return "nothing to report" if self.latest.supplied else "not supplied"
+        return "on time" if scheduled else "posted"
+
+    @property
+    def last_posted_at(self) -> datetime | None:
+        return self.latest.posted_at if self.latest else None
 
     @property
     def is_behind(self) -> bool:
@@ -31,17 +55,49 @@ class Timeliness:
 
 def timeliness(query: RowQuery) -> Timeliness:
     latest = query.history().standing().order_by("period_start", "sequence").last()
-    posted_at = latest.posted_at if latest else None
-    due, scheduled = query.report.due, None
-    if not isinstance(due, str):
-        scheduled = _scheduled_state(query, due) if isinstance(due, Every) else _calendar_state(query, due)
-    if scheduled in ("late", "failed", "blocked"):
-        return Timeliness(scheduled, posted_at)
-    if latest is None:
-        return Timeliness("nothing yet", None)
-    if not latest.row_count:
-        return Timeliness("nothing to report" if latest.supplied else "not supplied", posted_at)
-    return Timeliness(scheduled or "posted", posted_at)
+    timetable = timetable_of(query.report.job, query.report.due, query.simulated, query.user)
+    return Timeliness(query, latest, timetable)
+
+
+def timeliness_of_each(
+    reports: Sequence[Report], user: Reader, simulated: bool | None = None
+) -> list[Timeliness]:
+    """In the given series, or else each report's default. Those of one job share its timetable's queries."""
+    latest = _latest_of_each(reports, user, simulated)
+    timetable = cache(partial(timetable_of, user=user))
+    found = []
+    for report in reports:
+        posting = latest.get(report.slug)
+        query = RowQuery(report, user, posting.simulated if posting else bool(simulated))
+        found.append(Timeliness(query, posting, timetable(report.job, report.due, query.simulated)))
+    return found
+
+
+def timetable_of(job: str, due: Every | Calendar | str, simulated: bool, user: Reader) -> Timetable | None:
+    if isinstance(due, Every):
+        return Schedule(job, due, simulated)
+    return OwedDays(job, due, simulated, user) if isinstance(due, Calendar) else None
+
+
+def _latest_of_each(reports: Sequence[Report], user: Reader, simulated: bool | None) -> dict[str, Posting]:
+    """LongestPeriod has a row for each report with a posting, and each row is one look at an index."""
+    newest_first = (
+        Posting.objects.visible_to(user, OuterRef("report")).standing().order_by("-period_start", "-sequence")
+    )
+    series = (False, True) if simulated is None else (simulated,)
+    ids: list[int | None] = []
+    for whose, slugs in by_sole_owner(reports, user):
+        newest = (Subquery(newest_first.filter(whose, simulated=each).values("pk")[:1]) for each in series)
+        ids += LongestPeriod.objects.filter(report__in=slugs).values_list(Coalesce(*newest, None), flat=True)
+    return {each.report: each for each in Posting.objects.filter(pk__in=ids)}
+
+
+def by_sole_owner(reports: Iterable[Report], user: Reader) -> list[tuple[Q, list[str]]]:
+    """The filter that `postings_of` adds to the gate for the sake of an index, and the slugs that take it."""
+    slugs = defaultdict(list)
+    for report in reports:
+        slugs[sole_owner(report, user)].append(report.slug)
+    return [(Q() if owner is None else Q(owner=owner), each) for owner, each in slugs.items()]
 
 
 def notes(query: RowQuery) -> list[str]:
@@ -59,25 +115,3 @@ def notes(query: RowQuery) -> list[str]:
         )
         return [expired, *sorted(lines)[: _MOST_NOTES - 1]]
     return sorted(lines)[:_MOST_NOTES]
-
-
-def _scheduled_state(query: RowQuery, due: Every) -> State | None:
-    """Judged by the market-wide Run, which says nothing about any participant."""
-    runs = Run.objects.filter(kind=query.report.job, simulated=query.simulated)
-    now = timezone.now()
-    if runs.filter(status=Status.SUCCEEDED, period_end__gt=now - due.grace, period_start__lte=now).exists():
-        return "on time"
-    if not runs.filter(period_start__lte=now - due.grace).exists():
-        return None
-    return "failed" if runs.filter(status__in=BROKEN, period_end__gt=now - due.grace).exists() else "late"
-
-
-def _calendar_state(query: RowQuery, due: Calendar) -> State | None:
-    now = timezone.now()
-    owed = awaited_in(query, due, Period(now, now))
-    results = {each.result for each in owed}
-    if "failed" in results:
-        return "failed"
-    if "missing" in results:
-        return "late"
-    return "blocked" if blocked_days(query, due) else "on time" if owed else None

@@ -7,12 +7,13 @@ from portal.jobs.execute import execute
 from portal.jobs.real_time.schedule import request_sced
 from portal.jobs.settlement.schedule import request_due_statements
 from portal.models import Input, Participant, Posting, Run
-from portal.postings.status import schedule_of
+from portal.postings.schedule import Schedule
 from portal.reports import CATALOG
 from portal.reports.declaration import Every
 from settlements.clock import DAY, HOUR, SCED_INTERVAL, Period, central_iso, day_start
 from settlements.errors import InputError
 from tests.portal import settlement
+from tests.portal.dashboard import count_queries
 from tests.portal.market import rows, signed_in, submit, submit_tables, with_token, work
 from tests.samples import NOON, source, steady_fleet, zone_load
 
@@ -144,8 +145,8 @@ def test_backfill_leaves_a_price_that_staff_set(bad_half_hour):
 def test_schedules_follow_the_clock_changes(real_time, clock, day, hours):
     window = Period.of_days(day)
     clock.move_to((window.end + DAY).timestamp())
-    assert len(schedule_of("sced", Every(SCED_INTERVAL, HOUR), False, window).results) == 12 * hours
-    assert list(schedule_of("sced", Every(DAY, HOUR), False, window).results) == [window]
+    assert len(Schedule("sced", Every(SCED_INTERVAL, HOUR), False).results(window)) == 12 * hours
+    assert list(Schedule("sced", Every(DAY, HOUR), False).results(window)) == [window]
 
 
 def tally(client, slug, **filters):
@@ -224,6 +225,18 @@ def test_a_newly_declared_report_has_a_status(real_time, client, monkeypatch):
     new = replace(CATALOG["lmps"], slug="new", job="new", due=Every(DAY, HOUR))
     monkeypatch.setitem(CATALOG, "new", new)
     assert (record(client, "new")["state"], record(client, "new")["counts"]["due"]) == ("nothing yet", 0)
+
+
+def test_the_queries_are_few_and_do_not_grow_with_the_reports_of_a_job(market, monkeypatch):
+    def counts():
+        return [count_queries(reader, path) for path in ("/status/", "/reports/")]
+
+    reader = signed_in("alpha-viewer")
+    before = counts()
+    for slug in ("lmps", "base-points", "gredp-monthly", "crr-awards"):
+        monkeypatch.setitem(CATALOG, f"more-{slug}", replace(CATALOG[slug], slug=f"more-{slug}"))
+    assert counts() == before
+    assert max(before) < 100
 
 
 @pytest.mark.parametrize(

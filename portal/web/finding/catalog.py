@@ -1,20 +1,17 @@
 """The catalog, and the search box that also finds Settlement Points, Resources and abbreviations."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from django.http import HttpRequest, HttpResponse, JsonResponse, QueryDict
+from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from portal.participants.access import Reader
 from portal.participants.series import SERIES
-from portal.postings.query import RowQuery
-from portal.postings.timeliness import Timeliness, timeliness
+from portal.postings.timeliness import Timeliness, timeliness_of_each
 from portal.reports import reports_for
-from portal.reports.declaration import Report
 from portal.web.finding.glossary import glossary
 from portal.web.finding.matching import matching, matching_reports
 from portal.web.finding.points import known_points
@@ -43,9 +40,10 @@ class Place:
 
 @require_safe
 def catalog_page(request: HttpRequest) -> HttpResponse:
-    topics: dict[str, list[tuple[RowQuery, Timeliness]]] = {}
-    for query, status in _with_status(reports_for(request.user), request.user):
-        topics.setdefault(query.report.heading or str(query.report.topic.label), []).append((query, status))
+    topics: dict[str, list[Timeliness]] = {}
+    for status in timeliness_of_each(reports_for(request.user), request.user):
+        report = status.query.report
+        topics.setdefault(report.heading or str(report.topic.label), []).append(status)
     return render(request, "catalog.html", {"topics": list(topics.items())})
 
 
@@ -56,7 +54,7 @@ def search_page(request: HttpRequest) -> HttpResponse:
     user = request.user
     context: dict[str, Any] = {
         "sought": text,
-        "reports": _with_status(matching_reports(reports_for(user), text), user),
+        "reports": timeliness_of_each(matching_reports(reports_for(user), text), user),
         "term": glossary().get(text.upper()),
         "places": [
             (title, found[:_MOST_LISTED], len(found)) for title, found in _places(user, text).items() if found
@@ -86,11 +84,6 @@ def suggestions(request: HttpRequest) -> HttpResponse:
 
 def _sought(request: HttpRequest) -> str:
     return request.GET.get("q", "").strip()[:_LONGEST_TEXT]
-
-
-def _with_status(reports: Iterable[Report], user: Reader) -> list[tuple[RowQuery, Timeliness]]:
-    queries = (RowQuery.parse(report, user, QueryDict()) for report in reports)
-    return [(query, timeliness(query)) for query in queries]
 
 
 def _places(user: Reader, text: str) -> dict[str, list[Place]]:

@@ -17,13 +17,13 @@ from portal.participants.series import SERIES
 from portal.postings.auctions import disclosed
 from portal.postings.models import Posting
 from portal.postings.query import RowQuery, has_series
-from portal.postings.rows import all_rows
+from portal.postings.status import notices_in
 from portal.reports import CATALOG
-from portal.reports.notices import NOTICES
 from portal.web.market.demand import demand
 from portal.web.market.live import digest, live_page, this_minute
 from portal.web.market.network_map import constraints, network_map
 from portal.web.market.prices import SOURCES, prices
+from settlements.clock import Period
 
 _HISTORIES = (*SOURCES, "hourly-shadow-prices", "weather-zone-load", "weather-zone-forecasts")
 _MOST_NOTICES, _MOST_AUCTIONS = 5, 4
@@ -95,13 +95,8 @@ def _series_of(slugs: Collection[str], user: Reader) -> list[str]:
 
 
 def _notices(user: Reader) -> list[dict[str, Any]]:
-    """Those in force, of both series, newest first."""
     now = timezone.now()
-    both = (
-        all_rows(RowQuery(NOTICES, user, each, now, now + timedelta.resolution)) for each in (False, True)
-    )
-    rows = [row for each in both for row in each.to_dicts()]
-    return sorted(rows, key=lambda row: row["issued"])[::-1][:_MOST_NOTICES]
+    return notices_in(Period(now, now + timedelta.resolution), user)[:_MOST_NOTICES]
 
 
 def _auctions(user: Reader) -> dict[str, list[Any]]:
