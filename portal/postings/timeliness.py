@@ -1,4 +1,4 @@
-"""Whether a report is on time, and what its postings say about themselves."""
+"""Whether a report is on time."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -12,18 +12,16 @@ from django.db.models.functions import Coalesce
 
 from portal.participants.access import Reader
 from portal.postings.calendar import OwedDays
-from portal.postings.expiry import horizon
 from portal.postings.models import LongestPeriod, Posting
+from portal.postings.notes import notes as notes
 from portal.postings.query import RowQuery, sole_owner
 from portal.postings.schedule import Schedule
 from portal.reports.declaration import Calendar, Every, Report
-from settlements.clock import central_label
 
 State = Literal[
     "on time", "late", "failed", "blocked", "posted", "nothing to report", "not supplied", "nothing yet"
 ]
 Timetable = Schedule | OwedDays
-_MOST_NOTES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,20 +96,3 @@ def by_sole_owner(reports: Iterable[Report], user: Reader) -> list[tuple[Q, list
     for report in reports:
         slugs[sole_owner(report, user)].append(report.slug)
     return [(Q() if owner is None else Q(owner=owner), each) for owner, each in slugs.items()]
-
-
-def notes(query: RowQuery) -> list[str]:
-    """What the reader of these rows must be told, such as that a table was not supplied."""
-    noted = query.postings().exclude(notes=[]).values_list("notes", "subject")
-    by_subject = query.report.subject and len(query.keys.get(query.report.subject, ())) != 1
-    lines = {
-        f"{subject}: {note}" if by_subject else note
-        for each, subject in noted.order_by("-sequence")[:1000]
-        for note in each
-    }
-    if (time := horizon(query.report.slug, query.simulated)) and not (query.start and query.start >= time):
-        expired = (
-            f"Rows for times before {central_label(time)} have expired under this portal's retention policy."
-        )
-        return [expired, *sorted(lines)[: _MOST_NOTES - 1]]
-    return sorted(lines)[:_MOST_NOTES]

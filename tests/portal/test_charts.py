@@ -1,5 +1,6 @@
 import re
 from datetime import UTC, datetime
+from decimal import Decimal
 from itertools import combinations
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from django.contrib.staticfiles import finders
 
 from portal.reports import CATALOG
 from portal.reports.declaration import Lines
-from portal.web.parts.charts import MOST_LINES, MOST_POINTS, lines
+from portal.web.parts.charts import MOST_LINES, MOST_POINTS, lines, waterfall
 from settlements.clock import DAY, SCED_INTERVAL
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear sRGB.
@@ -85,6 +86,12 @@ def test_thinning_keeps_both_ends_and_every_spike(count):
         assert {*values[places], values[0], values[-1]} <= set(trace["y"])
         assert len(trace["y"]) <= MOST_POINTS
         assert trace["hovertemplate"].endswith(" $/MWh")
+
+
+@pytest.mark.parametrize(("count", "last"), [(9, ("8", 1)), (12, ("All others", 4))])
+def test_a_waterfall_sums_the_steps_that_it_has_no_room_for(count, last):
+    [trace] = waterfall([(str(n), Decimal(1)) for n in range(count)], "Total", "$").figure["data"]
+    assert (trace["y"][-2], trace["x"][-2], trace["text"][-1]) == (*last, str(count))
 
 
 def test_every_line_chart_has_a_unit():

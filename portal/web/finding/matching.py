@@ -31,9 +31,8 @@ def matching_reports(reports: Sequence[Report], text: str) -> list[Report]:
 
 def _score(report: Report, word: str) -> int:
     listings = [LISTINGS[each] for each in report.ercot_ids]
-    if word in (str(each.type_id) for each in listings) or any(
-        _is_id(each, word) for each in report.ercot_ids
-    ):
+    is_type_id = any(word == str(each.type_id) for each in listings)
+    if is_type_id or any(_is_emil_id(each, word) for each in report.ercot_ids):
         return 10
     if _SECTION.fullmatch(word) and (score := _section_score(report.section, word)):
         return score
@@ -48,7 +47,7 @@ def _score(report: Report, word: str) -> int:
     return max((weight for about, weight in weighted.items() if start.search(about)), default=0)
 
 
-def _is_id(emil_id: str, word: str) -> bool:
+def _is_emil_id(emil_id: str, word: str) -> bool:
     """NP6-905-CD is also written NP6-905 or np6905cd."""
     plain = word.replace("-", "").replace("_", "")
     return len(plain) > len("np") and emil_id.replace("-", "").casefold().startswith(plain)

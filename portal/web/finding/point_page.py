@@ -4,20 +4,22 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import Any
+from urllib.parse import urlencode
 
 import polars as pl
 from django.http import Http404, HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 
 from portal.participants.access import Reader
+from portal.postings.notes import notes
 from portal.postings.query import RowQuery
 from portal.postings.rows import all_rows
-from portal.postings.timeliness import notes, timeliness
+from portal.postings.timeliness import timeliness
 from portal.reports import CATALOG
 from portal.reports.declaration import Lines
 from portal.reports.real_time.shared import ENERGY_WEIGHTED, WEIGHTING_UNKNOWN
 from portal.web.finding.points import Point, known_points
-from portal.web.finding.subject_page import filter_string, respond, series_asked, window
+from portal.web.finding.subject_page import filter_string, respond, series_asked, subject, window
 from portal.web.parts.charts import lines, marked
 from portal.web.parts.presets import presets
 from settlements.clock import DAY, HOUR, SCED_INTERVAL
@@ -39,7 +41,8 @@ def point_page(request: HttpRequest) -> HttpResponse:
 
 def _fill(request: HttpRequest, context: dict[str, Any]) -> None:
     point = _point(request)
-    context.update(name=point.name, point=point, simulated=point.simulated)
+    context.update(subject(point.name, point.simulated), point=point)
+    context["of_point"] = urlencode({"settlement_point": point.name, "series": context["series"]})
     priced = {slug: until for slug, until in point.priced_until.items() if slug in _PRICES}
     if not priced:
         return
@@ -99,13 +102,12 @@ def _latest(query: RowQuery, until: datetime) -> list[dict[str, Any]]:
 
 def _projection(user: Reader, point: Point) -> pl.DataFrame:
     """The latest, unless the prices have moved on without it. It follows them by some seconds."""
-    rows = pl.DataFrame()
-    if priced_until := point.priced_until.get("lmps"):
-        run_time = priced_until - SCED_INTERVAL
-        rows = all_rows(replace(_query(user, point, "projected-lmps"), start=run_time - SCED_INTERVAL))
-        rows = rows.filter(pl.col("run_time") == pl.max("run_time"), pl.col("interval_start") > run_time)
-        rows = rows.select(time="interval_start", price="lmp", label=pl.lit("LMP")).drop_nulls()
-    return rows
+    if "lmps" not in point.priced_until:
+        return pl.DataFrame()
+    run_time = point.priced_until["lmps"] - SCED_INTERVAL
+    rows = all_rows(replace(_query(user, point, "projected-lmps"), start=run_time - SCED_INTERVAL))
+    rows = rows.filter(pl.col("run_time") == pl.max("run_time"), pl.col("interval_start") > run_time)
+    return rows.select(time="interval_start", price="lmp", label=pl.lit("LMP")).drop_nulls()
 
 
 def _summaries(query: RowQuery, rows: pl.DataFrame, name: str) -> list[dict[str, Any]]:

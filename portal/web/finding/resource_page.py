@@ -17,7 +17,7 @@ from portal.reports import CATALOG, reports_for
 from portal.reports.declaration import Lines
 from portal.web.finding.points import known_points
 from portal.web.finding.resources import visible_representations
-from portal.web.finding.subject_page import filter_string, respond, series_asked, window
+from portal.web.finding.subject_page import filter_string, respond, series_asked, subject, window
 from portal.web.parts.charts import lines, marked
 from portal.web.parts.presets import presets
 from settlements.charges.catalog import CHARGES
@@ -56,8 +56,7 @@ def _fill(request: HttpRequest, context: dict[str, Any]) -> None:
     resource = _resource(request)
     reports = reports_for(request.user)
     context.update(
-        name=resource.name,
-        simulated=resource.simulated,
+        subject(resource.name, resource.simulated),
         spans=resource.spans,
         reports=[
             (each, column) for each in reports for column in ("resource", "entity") if column in each.keys

@@ -8,7 +8,7 @@ from typing import Any
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 
-from portal.participants.series import names_simulated
+from portal.participants.series import SERIES, names_simulated
 from portal.postings.query import RowQuery, refuse_unknown
 from portal.reports.declaration import Report
 from settlements.clock import central_label
@@ -26,6 +26,11 @@ def respond(request: HttpRequest, template: str, fill: Callable[[dict[str, Any]]
     except InputError as error:
         context["error"] = str(error)
     return render(request, template, context, status=400 if "error" in context else 200)
+
+
+def subject(name: str, simulated: bool) -> dict[str, Any]:
+    """What finding/subject.html and its window read."""
+    return {"name": name, "simulated": simulated, "series": SERIES[simulated]}
 
 
 def series_asked(params: QueryDict) -> list[bool]:

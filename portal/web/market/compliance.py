@@ -88,12 +88,10 @@ def failures(found: Months | None) -> list[Action]:
         return []
     last_month = f"{_month_before(operating_day(timezone.now())):%Y-%m}"
     failed = found.every_row.filter(pl.col("month") >= last_month, pl.col("criterion") != "no verdict")
-    actions = [
-        _about(
-            row, f"failed {'an Energy Emergency Alert in ' * bool(row['eea_start'])}{row['month']}.", found
-        )
-        for row in failed.to_dicts()
-    ]
+    actions = []
+    for row in failed.to_dicts():
+        what = f"an Energy Emergency Alert in {row['month']}" if row["eea_start"] else row["month"]
+        actions.append(_about(row, f"failed {what}.", found))
     return some_of(actions, reverse("report", args=["gredp-non-compliance"]))
 
 

@@ -39,8 +39,9 @@ def demand(user: Reader, simulated: bool) -> Demand | None:
     if (anchor := actual or forecast) is None:
         return None
     time = anchor.posting.period_end - SCED_INTERVAL
-    day, is_live = operating_day(time), not anchor.is_imported
-    shown = Period(hour_start(curve_start(time)), max(day_start(day + DAY), time + _LOOKS_AHEAD * is_live))
+    day = operating_day(time)
+    reaches = time if anchor.is_imported else time + _LOOKS_AHEAD
+    shown = Period(hour_start(curve_start(time)), max(day_start(day + DAY), reaches))
     served, expected = (_points(each, shown) for each in (actual, forecast))
     time = last_time(served, "time") if served.height else time
     today = expected.filter(pl.col("time").is_between(day_start(day), day_start(day + DAY), closed="left"))
@@ -60,7 +61,7 @@ def _points(latest: Latest | None, shown: Period) -> pl.DataFrame:
     if latest is None:
         return _NO_POINTS
     # An imported forecast for this day may have been issued the day before.
-    rows = latest.since(shown.start - DAY * latest.is_imported, _totals)
+    rows = latest.since(shown.start - DAY if latest.is_imported else shown.start, _totals)
     if "issued" in rows:
         rows = rows.sort("issued", maintain_order=True)
     rows = rows.select("time", "mw").drop_nulls().unique("time", keep="last").sort("time")

@@ -19,9 +19,10 @@ from portal.postings.models import Posting
 from portal.postings.query import RowQuery, has_series
 from portal.postings.status import notices_in
 from portal.reports import CATALOG
+from portal.web.market.constraints import constraints
 from portal.web.market.demand import demand
 from portal.web.market.live import digest, live_page, this_minute
-from portal.web.market.network_map import constraints, network_map
+from portal.web.market.network_map import network_map
 from portal.web.market.prices import SOURCES, prices
 from settlements.clock import Period
 
@@ -67,7 +68,7 @@ def _board(user: Reader, series: str) -> Board:
 def _panels(user: Reader, series: str) -> dict[str, Any]:
     held = _series_of(_HISTORIES, user)
     if series not in held:
-        series = [*_series_of(SOURCES, user), *held, SERIES[0]][0]
+        series = (_series_of(SOURCES, user) or held or SERIES)[0]  # One with prices, and real first.
     simulated = series == SERIES[True]
     now, binding = prices(user, simulated), constraints(user, simulated)
     is_running = bool(now and not now.latest.is_imported)

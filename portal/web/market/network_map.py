@@ -1,37 +1,27 @@
-"""The network coloured by LMP, and the constraints that bind.
+"""The network coloured by LMP, with the binding constraints marked.
 
 Positions, prices and the ends of a binding constraint are Public. Branches are Secure.
 """
 
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from portal.participants.access import Reader
+from portal.web.market.constraints import Constraints
 from portal.web.market.hexagons import Hexagons
-from portal.web.market.latest import Latest, last_time
+from portal.web.market.latest import Latest
 from portal.web.market.legibility import Room, breaks_of
 
-_MOST_LISTED, _MOST_DRAWN, _MOST_DOTS, _MOST_BRANCHES = 10, 300, 400, 1000
+_MOST_DRAWN, _MOST_DOTS, _MOST_BRANCHES = 300, 400, 1000
 _MOST_LABELS, _MOST_ZONES = 12, 50
 _UNITS = 10
 """Of the picture, for each unit of a posted position."""
 _MARK_RADIUS, _HALF_A_LETTER = 24, 10
 _ENDS = ["x1", "y1", "x2", "y2"]
 _X, _Y = pl.col("x"), pl.col("y")
-
-
-@dataclass(frozen=True, eq=False)
-class Constraints:
-    latest: Latest
-    time: datetime
-    listed: list[dict[str, Any]]
-    """The first of `rows`. Constraints between the same buses share a `number`."""
-    rows: pl.DataFrame
-    """Highest Shadow Price first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,20 +41,6 @@ class NetworkMap:
     lowest: dict[str, Any]
     highest: dict[str, Any]
     bus_count: int
-
-
-def constraints(user: Reader, simulated: bool) -> Constraints | None:
-    latest = Latest.of("shadow-prices", user, simulated)
-    if (latest := latest or Latest.of("hourly-shadow-prices", user, simulated, row_count__gt=0)) is None:
-        return None
-    time = last_time(latest.rows, "run_time") if latest.rows.height else latest.posting.period_start
-    binding = latest.rows.filter(pl.col("shadow_price") > 0, run_time=time)
-    binding = binding.sort("shadow_price", descending=True, maintain_order=True)
-    listed = binding.head(_MOST_LISTED).to_dicts()
-    places = [(row["from_bus"], row["to_bus"]) if row["from_bus"] else row["element"] for row in listed]
-    numbers = {place: n for n, place in enumerate(dict.fromkeys(places), 1)}
-    numbered = [row | {"number": numbers[place]} for row, place in zip(listed, places, strict=True)]
-    return Constraints(latest, time, numbered, binding)
 
 
 def network_map(user: Reader, simulated: bool, binding: Constraints | None) -> NetworkMap | None:

@@ -52,22 +52,26 @@ def base_points(user: User, simulated: bool) -> BasePoints | None:
         ahead = projection.rows.select("resource", "base_point", time="interval_start").filter(
             pl.col("time") > time
         )
-    held = set(ahead["time"])
-    times = (
-        sorted({min(time + n * SCED_INTERVAL, max(held)) for n in _INTERVALS_AHEAD} & held) if held else []
-    )
+    times = _times_shown(time, set(ahead["time"]))
     projected = {(resource, at): mw for resource, mw, at in ahead.filter(pl.col("time").is_in(times)).rows()}
     rows = [
         row | {"ahead": [projected.get((row["resource"], at)) for at in times]}
         for row in latest.rows.sort("resource").head(MOST_RESOURCES).to_dicts()
     ]
     spec = Lines("time", "base_point", "resource")
-    chart = lines(spec, pl.concat([past, ahead]), "Base Point (MW)", time if held else None)
+    chart = lines(spec, pl.concat([past, ahead]), "Base Point (MW)", time if ahead.height else None)
     if chart and chart.caption:
         chart = replace(chart, caption=f"The {len(chart.figure['data'])} largest Resources.")
     is_current = solved is None or solved.posting.period_start <= time
     chart = in_panel(chart, "The last hour and the next", simulated)
     return BasePoints(latest, is_current, projection, times, rows, latest.rows.height, chart)
+
+
+def _times_shown(run_time: datetime, projected: set[datetime]) -> list[datetime]:
+    """A few of them. If the projection ends sooner, its last stands in for the later ones."""
+    if not projected:
+        return []
+    return sorted({min(run_time + n * SCED_INTERVAL, max(projected)) for n in _INTERVALS_AHEAD} & projected)
 
 
 def failed_checks(user: User, dispatch: BasePoints) -> list[Action]:

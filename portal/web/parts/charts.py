@@ -1,8 +1,8 @@
-"""A report's declared chart, as a Plotly figure."""
+"""Lines, bars and waterfalls, as Plotly figures for templates/parts/chart.html."""
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from html import escape
@@ -10,13 +10,13 @@ from typing import Any
 
 import polars as pl
 
-from portal.reports.declaration import Bars, Curves, Lines, Report
+from portal.reports.declaration import Bars, Lines
 from portal.web.parts.time_axis import TimeAxis
 
 MOST_LINES, MOST_BARS, MOST_POINTS = 8, 15, 1500
 _POINTS_A_CHART = 3600
 """Shared among its lines, which keeps a page under 300 KB."""
-_SOLID_LINES = 4
+_SOLID_LINES, _MOST_STEPS = 4, 8
 # static/tokens.css has each colour for both themes, and static/chart.js looks them up.
 COLOURS = tuple(f"var(--series-{n})" for n in range(1, MOST_LINES + 1))
 
@@ -24,32 +24,14 @@ COLOURS = tuple(f"var(--series-{n})" for n in range(1, MOST_LINES + 1))
 @dataclass(frozen=True)
 class Chart:
     figure: dict[str, Any]
-    caption: str
-
-
-def chart_of(report: Report, rows: pl.DataFrame, simulated: bool) -> Chart | None:
-    if isinstance(report.chart, Lines):
-        column = report.all_columns[report.chart.y]
-        chart = lines(_for_rows(report.chart, rows), rows, column.heading)
-    elif isinstance(report.chart, Curves):
-        chart = _curves(rows)
-    else:
-        chart = bars(report.chart, rows)
-    return marked(chart, report.title, simulated)
-
-
-def _for_rows(spec: Lines, rows: pl.DataFrame) -> Lines:
-    """Once the filters leave few enough series, each is drawn, preferred or not."""
-    if spec.prefer is None or not spec.by or rows[spec.by].n_unique() > MOST_LINES:
-        return spec
-    return replace(spec, prefer=spec.prefer | ~spec.prefer.any().over(spec.by))
+    caption: str = ""
 
 
 def marked(chart: Chart | None, title: str, simulated: bool) -> Chart | None:
     """The title is part of the figure, so a saved image still says that it is simulated."""
     if chart:
         text = f"{title} (simulated data)" if simulated else title
-        chart.figure["layout"]["title"] = {"text": escape(text, quote=False), "x": 0.01, "font": {"size": 14}}
+        chart.figure["layout"]["title"] = {"text": escape(text, quote=False), "font": {"size": 14}}
     return chart
 
 
@@ -57,7 +39,7 @@ def lines(
     spec: Lines, rows: pl.DataFrame, y_title: str, projected_from: datetime | None = None
 ) -> Chart | None:
     by = pl.col(spec.by) if spec.by else pl.lit(y_title)
-    everything = rows.select(by.n_unique()).item()
+    series_count = rows.select(by.n_unique()).item()
     if spec.prefer is not None and not (preferred := rows.filter(spec.prefer)).is_empty():
         rows = preferred
     # Rows come oldest run first, so an interval keeps its latest projection.
@@ -81,18 +63,11 @@ def lines(
         "showlegend": bool(spec.by),
     }
     if projected_from:
-        start, end = axis.places(pl.Series([projected_from, points["x"].max()]))
-        label = {"text": "Projected", "textposition": "top right"}
-        shade = {
-            "type": "rect",
-            "layer": "below",
-            "fillcolor": "var(--sunken)",
-            "line": {"width": 0},
-            "label": label,
-        }
-        layout["shapes"].insert(0, shade | {"x0": start, "x1": end, "yref": "paper", "y0": 0, "y1": 1})
+        layout["shapes"].insert(0, axis.shade_from(projected_from, "Projected"))
     caption = (
-        f"{len(names)} of {everything:,} series. Filter to choose others." if len(names) < everything else ""
+        f"{len(names)} of {series_count:,} series. Filter to choose others."
+        if len(names) < series_count
+        else ""
     )
     return Chart({"data": traces, "layout": layout}, caption)
 
@@ -103,7 +78,8 @@ def _thinned(points: pl.DataFrame, most: int) -> pl.DataFrame:
         return points
     y, place = pl.col("y"), pl.int_range(pl.len())
     stretch = place * (most // 2 - 1) // pl.len()
-    extreme = (place == y.arg_max()) | (place == y.arg_min()) | ((place == 0) & (y.count() == 0))
+    starts_a_gap = (place == 0) & (y.count() == 0)
+    extreme = (place == y.arg_max()) | (place == y.arg_min()) | starts_a_gap
     is_end = (place == 0) | (place == pl.len() - 1)
     return points.with_columns(stretch=stretch).filter(extreme.over("stretch") | is_end)
 
@@ -166,38 +142,16 @@ def numeric_lines(
         for n, (name, points) in enumerate(series.items())
     ]
     x_axis = {"title": {"text": x_title}, "autorange": "reversed" if reverse else True}
-    return Chart(
-        {
-            "data": traces,
-            "layout": {"xaxis": x_axis, "yaxis": {"title": {"text": y_title}}, "showlegend": True},
-        },
-        "",
-    )
-
-
-def _curves(rows: pl.DataFrame) -> Chart | None:
-    """For one Resource both steps, and for several the second."""
-    if rows.is_empty():
-        return None
-    latest = rows.filter(pl.col("run_time") == pl.max("run_time"))
-    count = latest["resource"].n_unique()
-    curves = (latest.filter(pl.col("step") == pl.max("step")) if count > 1 else latest).partition_by(
-        "resource", "step", "proxy", as_dict=True
-    )
-    series = {
-        f"{resource}, step {step}{' (proxy)' * bool(proxy)}": points.select("mw", "price")
-        for (resource, step, proxy), points in list(curves.items())[:MOST_LINES]
-    }
-    caption = (
-        f"{min(count, MOST_LINES)} of {count:,} Resources. Choose one to see both steps." if count > 1 else ""
-    )
-    return Chart(numeric_lines(series, "Output (MW)", "Price ($/MWh)").figure, caption)
+    layout = {"xaxis": x_axis, "yaxis": {"title": {"text": y_title}}, "showlegend": True}
+    return Chart({"data": traces, "layout": layout})
 
 
 def waterfall(steps: Sequence[tuple[str, Decimal]], total: str, unit: str) -> Chart | None:
-    """The first step is where it starts from."""
+    """The first step is where it starts from. Beyond the first few, steps are summed."""
     if not steps:
         return None
+    if len(rest := steps[_MOST_STEPS:]) > 1:
+        steps = [*steps[:_MOST_STEPS], ("All others", sum((amount for _, amount in rest), Decimal()))]
     amounts = [amount for _, amount in steps]
     trace = {
         "type": "waterfall",
@@ -210,9 +164,9 @@ def waterfall(steps: Sequence[tuple[str, Decimal]], total: str, unit: str) -> Ch
         "cliponaxis": False,
         "hoverinfo": "skip",
         "connector": {"line": {"color": COLOURS[-1], "width": 1}},
-    } | {
-        name: {"marker": {"color": COLOURS[n]}}
-        for n, name in enumerate(("totals", "increasing", "decreasing"))
+        "totals": {"marker": {"color": COLOURS[0]}},
+        "increasing": {"marker": {"color": COLOURS[1]}},
+        "decreasing": {"marker": {"color": COLOURS[2]}},
     }
     layout = {
         "xaxis": {"title": {"text": unit}},
@@ -220,4 +174,4 @@ def waterfall(steps: Sequence[tuple[str, Decimal]], total: str, unit: str) -> Ch
         "height": 160 + 32 * len(steps),
         "margin": {"r": 48},
     }
-    return Chart({"data": [trace], "layout": layout}, "")
+    return Chart({"data": [trace], "layout": layout})

@@ -23,7 +23,8 @@ def presets(params: QueryDict, data_ends: datetime, replacing: Collection[str] =
     for name in ("from", "to", "page", *replacing):
         kept.pop(name, None)
     chosen = params.get("from"), params.get("to")
-    found = [Preset("Latest", kept.urlencode(), kept.keys() >= params.keys() - {"page"})]
+    asks_for_a_time = any(name in params for name in ("from", "to", *replacing))
+    found = [Preset("Latest", kept.urlencode(), not asks_for_a_time)]
     for label, (first, last) in _ranges(operating_day(data_ends - timedelta.resolution)).items():
         kept["from"], kept["to"] = dates = first.isoformat(), last.isoformat()
         found.append(Preset(label, kept.urlencode(), dates == chosen))
@@ -34,7 +35,7 @@ def _ranges(last_day: date) -> dict[str, tuple[date, date]]:
     today = operating_day(timezone.now())
     day = today if last_day >= today - DAY else last_day
     month_before = day.replace(day=1) - DAY
-    ranges = [
+    ranges = [  # Each has one label while `day` is today, and another for a history that has ended.
         ("Today", f"{day:%b %d, %Y}", day, day),
         ("Yesterday", f"{day - DAY:%b %d}", day - DAY, day - DAY),
         ("Last 7 days", f"7 days to {day:%b %d}", day - 6 * DAY, day),

@@ -8,6 +8,7 @@ from django.forms.utils import flatatt
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.html import format_html
+from django.utils.safestring import mark_safe
 
 from portal.web.parts.presets import Preset, presets
 from settlements.clock import central_label
@@ -44,6 +45,11 @@ def mw(value: Decimal | None) -> str:
 @register.filter
 def dollars(value: Decimal) -> str:
     return f"{'-' * (value < 0)}${abs(value):,.2f}"
+
+
+@register.simple_tag
+def simulated_tag(is_simulated: bool) -> str:
+    return mark_safe(' <span class="tag warn">Simulated</span>') if is_simulated else ""
 
 
 @register.simple_tag(takes_context=True)

@@ -11,6 +11,7 @@ from settlements.clock import CENTRAL, CENTRAL_NAME, DAY, HOUR, Period, day_star
 
 _MOST_TICKS = 7
 _HOURS_A_TICK = (1, 2, 3, 6, 12, 24)
+_FULL_HEIGHT = {"yref": "paper", "y0": 0, "y1": 1}
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,8 @@ class TimeAxis:
 
     @classmethod
     def over(cls, times: pl.Series) -> "TimeAxis":
-        return cls(
-            *times.dt.convert_time_zone("UTC").to_frame("t").select(a=pl.min("t"), b=pl.max("t")).row(0)
-        )
+        in_order = times.dt.convert_time_zone("UTC").drop_nulls().sort()
+        return cls(in_order[0], in_order[-1])
 
     def places(self, times: pl.Series) -> list[str]:
         return (
@@ -52,6 +52,19 @@ class TimeAxis:
         # Zoomed in, Plotly's own ticks take over, and static/chart.js gives the axis this title.
         return {"xaxis": axis, "shapes": list(map(self._marker, changes)), "meta": {"zoomed_title": title}}
 
+    def shade_from(self, start: datetime, label: str) -> dict[str, Any]:
+        x0, x1 = self.places(pl.Series([start, self.last]))
+        return {
+            "type": "rect",
+            "x0": x0,
+            "x1": x1,
+            **_FULL_HEIGHT,
+            "layer": "below",
+            "fillcolor": "var(--sunken)",
+            "line": {"width": 0},
+            "label": {"text": label, "textposition": "top right"},
+        }
+
     def _clock_changes(self) -> list[datetime]:
         """The first instant on each new offset."""
         days = map(Period.of_days, Period(self.first, self.last + HOUR).days())
@@ -64,13 +77,13 @@ class TimeAxis:
         ]
 
     def _ticks(self) -> tuple[list[datetime], str]:
+        """With the format of their text."""
         span = self.last - self.first
         for step in _HOURS_A_TICK:
             if span <= _MOST_TICKS * step * HOUR:
                 hours = Period(hour_start(self.first), self.last + HOUR).steps(HOUR)
-                return [
-                    each for each in hours if each.astimezone(CENTRAL).hour % step == 0
-                ], "%H:%M %Z<br>%b %d"
+                ticks = [each for each in hours if each.astimezone(CENTRAL).hour % step == 0]
+                return ticks, "%H:%M %Z<br>%b %d"
         days = Period(self.first, self.last).days()[1:]
         return [day_start(day) for day in days[:: len(days) // _MOST_TICKS + 1]], "%b %d<br>%Y"
 
@@ -79,6 +92,9 @@ class TimeAxis:
         text = "Clocks go forward" if _offset(change) > _offset(change - HOUR) else "Clocks go back"
         return {
             "type": "line",
+            "x0": place,
+            "x1": place,
+            **_FULL_HEIGHT,
             "line": {"color": "var(--edge)", "width": 1, "dash": "dot"},
             "label": {
                 "text": text,
@@ -87,7 +103,7 @@ class TimeAxis:
                 "textangle": 0,
                 "font": {"size": 10},
             },
-        } | {"x0": place, "x1": place, "yref": "paper", "y0": 0, "y1": 1}
+        }
 
 
 def _offset(moment: datetime) -> timedelta:
