@@ -20,20 +20,25 @@
   const themed = (value, isColour = false) => {
     if (Array.isArray(value)) return value.map((each) => themed(each, isColour));
     if (value && typeof value === "object") {
-      return Object.fromEntries(Object.entries(value).map(([key, each]) => [key, themed(each, key.includes("color"))]));
+      return Object.fromEntries(
+        Object.entries(value).map(([key, each]) => [key, themed(each, key.includes("color"))]),
+      );
     }
     return isColour && typeof value === "string" && value.startsWith("var(") ? colour(value) : value;
   };
 
   // Plotly wraps no text, and on a phone would cut off a title's "(simulated data)".
-  const wrapped = (text, width) => text.replace(new RegExp(`(.{1,${width}})(?:\\s+|$)`, "g"), "$1<br>").replace(/<br>$/, "");
+  const wrapped = (text, width) =>
+    text.replace(new RegExp(`(.{1,${width}})(?:\\s+|$)`, "g"), "$1<br>").replace(/<br>$/, "");
 
   // Long names of bars would leave no room for the bars. Hover text keeps them whole.
   const shortNames = ([trace], width) => {
     const tickvals = trace?.orientation === "h" ? trace.y : [];
     if (!tickvals.some((name) => name.length > width)) return {};
     const half = width / 2;
-    const ticktext = tickvals.map((name) => (name.length > width ? `${name.slice(0, half)}…${name.slice(-half)} ` : `${name} `));
+    const ticktext = tickvals.map((name) =>
+      name.length > width ? `${name.slice(0, half)}…${name.slice(-half)} ` : `${name} `,
+    );
     return { tickmode: "array", tickvals, ticktext };
   };
 
@@ -45,15 +50,31 @@
       height: narrow ? 420 : 360,
       paper_bgcolor: "var(--surface)",
       plot_bgcolor: "var(--surface)",
-      font: { family: getComputedStyle(document.body).fontFamily, color: "var(--ink)", size: narrow ? 11 : 12 },
+      font: {
+        family: getComputedStyle(document.body).fontFamily,
+        color: "var(--ink)",
+        size: narrow ? 11 : 12,
+      },
       legend: narrow ? { orientation: "h", yref: "container", y: 0.01, yanchor: "bottom" } : {},
       modebar: { bgcolor: "var(--surface)", color: "var(--edge)", activecolor: "var(--link)" },
-      hoverlabel: { bgcolor: "var(--surface)", bordercolor: "var(--edge)", font: { color: "var(--ink)" }, namelength: -1 },
+      hoverlabel: {
+        bgcolor: "var(--surface)",
+        bordercolor: "var(--edge)",
+        font: { color: "var(--ink)" },
+        namelength: -1,
+      },
       // On a touch screen a drag must scroll the page, not zoom the chart.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
       ...layout,
       margin: { t: 30 + 18 * text.split("<br>").length, r: 16, b: 52, l: 60, ...layout.margin },
-      title: { ...layout.title, text, x: 14 / width, y: 1, yanchor: "top", pad: { t: text.includes("<br>") ? 24 : 14 } },
+      title: {
+        ...layout.title,
+        text,
+        x: 14 / width,
+        y: 1,
+        yanchor: "top",
+        pad: { t: text.includes("<br>") ? 24 : 14 },
+      },
       xaxis: { ...axis, ...layout.xaxis },
       yaxis: { ...axis, ...layout.yaxis, ...shortNames(data, Math.floor(width / 17)) },
     };
@@ -85,7 +106,6 @@
     const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
     await Plotly.react(chart, themed(data), themed(styled(data, layout, chart.clientWidth || 700)), config);
     if (isNew && layout.meta?.zoomed_title) retickOnZoom(chart, layout);
-    chart.dispatchEvent(new Event("chartdrawn", { bubbles: true }));
   };
 
   const keepUp = () => {

@@ -11,7 +11,8 @@
     if (form.method !== "get") return;
     for (const field of form.elements) {
       const asksForAll = field.name === "from" || "subject" in field.dataset;
-      if (field.name && !asksForAll && formData.getAll(field.name).join("") === "") formData.delete(field.name);
+      if (field.name && !asksForAll && formData.getAll(field.name).join("") === "")
+        formData.delete(field.name);
     }
   });
 
@@ -19,7 +20,8 @@
   document.addEventListener("click", (event) => {
     const link = event.target.closest(":is(.chips, .pages, thead) a");
     const staysHere = !link || event.ctrlKey || event.metaKey || event.shiftKey;
-    if (!staysHere && link.pathname + link.search !== location.pathname + location.search) root.classList.add("loading");
+    if (!staysHere && link.pathname + link.search !== location.pathname + location.search)
+      root.classList.add("loading");
   });
   window.addEventListener("pageshow", () => root.classList.remove("loading"));
   // A form that answers with a download never leaves the page.

@@ -1,8 +1,14 @@
 // Explains the protocols' abbreviations, and anything with `data-tip`, on hover, focus or touch.
 {
-  const SKIPPED = "abbr, code, pre, script, noscript, textarea, select, datalist, button, svg, .chart, [role=listbox], [data-no-glossary]";
+  const SKIPPED = `abbr, code, pre, script, noscript, textarea, select, datalist, button, svg,
+    .chart, .tip, [role=listbox], [data-no-glossary]`;
   const main = document.querySelector("main");
-  const tip = Object.assign(document.createElement("div"), { id: "tip", className: "tip", role: "tooltip", hidden: true });
+  const tip = Object.assign(document.createElement("div"), {
+    id: "tip",
+    className: "tip",
+    role: "tooltip",
+    hidden: true,
+  });
   main.append(tip);
   let terms = {};
   let explained;
@@ -24,8 +30,9 @@
     const nodes = [];
     while (walker.nextNode()) nodes.push(walker.currentNode);
     for (const node of nodes) {
+      // Threes: plain text, the abbreviation as written, and its term.
       const parts = node.data.split(pattern);
-      if (parts.length === 1 || node.parentElement.closest(`${SKIPPED}, .tip`)) continue;
+      if (parts.length === 1 || node.parentElement.closest(SKIPPED)) continue;
       // One span, so that a grid or a flex box still sees one item.
       const span = document.createElement("span");
       for (let n = 0; n < parts.length; n += 3) {
@@ -42,20 +49,29 @@
     explained = null;
   };
 
+  // Each term's name, and then its meaning, unless the element has a tip of its own.
+  const explanation = (element) => {
+    const line = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
+    const abbrs = element.dataset.term ? [element] : [...element.querySelectorAll("abbr[data-term]")];
+    const entries = [...new Set(abbrs.map((abbr) => terms[abbr.dataset.term]))];
+    if (element.dataset.tip) return [...entries.map(([name]) => line("strong", name)), element.dataset.tip];
+    return entries.flatMap(([name, meaning]) => [line("strong", name), line("div", meaning)]);
+  };
+
   const show = ({ target }) => {
     if (tip.contains(target)) return;
     hide();
-    const element = target.closest("main [data-tip]") ?? target.closest("main abbr[data-term], main a:has(abbr)");
+    const element =
+      target.closest("main [data-tip]") ?? target.closest("main abbr[data-term], main a:has(abbr)");
     if (!element) return;
-    const abbrs = element.dataset.term ? [element] : element.querySelectorAll("abbr[data-term]");
-    const entries = [...new Set([...abbrs].map((abbr) => terms[abbr.dataset.term]))];
-    const line = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
-    tip.replaceChildren(...entries.flatMap(([name, meaning]) => [line("strong", name), line("div", element.dataset.tip ? "" : meaning)]), element.dataset.tip ?? "");
+    tip.replaceChildren(...explanation(element));
     tip.hidden = false;
-    (explained = element).setAttribute("aria-describedby", tip.id);
+    explained = element;
+    element.setAttribute("aria-describedby", tip.id);
     const box = element.getBoundingClientRect();
     tip.style.top = `${box.bottom + scrollY}px`;
-    tip.style.left = `${Math.max(8, Math.min(box.left, document.documentElement.clientWidth - tip.offsetWidth - 8)) + scrollX}px`;
+    const rightmost = document.documentElement.clientWidth - tip.offsetWidth - 8;
+    tip.style.left = `${Math.max(8, Math.min(box.left, rightmost)) + scrollX}px`;
   };
 
   document.addEventListener("mouseover", show);
@@ -70,7 +86,8 @@
     const pattern = new RegExp(`(?<![\\w.-])((${names.join("|")})(?:s|(?<=PRR)\\d+)?)(?!\\w|[.-]\\w)`);
     const observer = new MutationObserver((changes) => {
       const added = changes.flatMap((change) => [...change.addedNodes]);
-      for (const node of added) if (node instanceof Element && node.isConnected && !node.closest(`${SKIPPED}, .tip`)) mark(node, pattern);
+      for (const node of added)
+        if (node instanceof Element && node.isConnected && !node.closest(SKIPPED)) mark(node, pattern);
       observer.takeRecords();
     });
     mark(main, pattern);
@@ -78,5 +95,7 @@
   };
 
   // Without the glossary, the page is still whole.
-  fetch(document.currentScript.dataset.terms).then((response) => response.json()).then(start, () => {});
+  fetch(document.currentScript.dataset.terms)
+    .then((response) => response.json())
+    .then(start, () => {});
 }

@@ -2,7 +2,14 @@
 for (const [number, input] of document.querySelectorAll("input[data-suggest]").entries()) {
   const isSearch = input.type === "search";
   const isReportFilter = "report" in input.form.dataset;
-  const list = Object.assign(document.createElement("ul"), { id: `suggestions-${number}`, className: "suggestions", role: "listbox", ariaLabel: "Suggestions", hidden: true, tabIndex: -1 });
+  const list = Object.assign(document.createElement("ul"), {
+    id: `suggestions-${number}`,
+    className: "suggestions",
+    role: "listbox",
+    ariaLabel: "Suggestions",
+    hidden: true,
+    tabIndex: -1,
+  });
   input.form.append(list);
   Object.assign(input, { role: "combobox", ariaAutoComplete: "list", ariaExpanded: "false" });
   input.setAttribute("aria-controls", list.id);
@@ -23,7 +30,11 @@ for (const [number, input] of document.querySelectorAll("input[data-suggest]").e
     results = found;
     list.replaceChildren(
       ...found.map(({ label, about }, n) => {
-        const option = Object.assign(document.createElement("li"), { id: `${list.id}-${n}`, role: "option", textContent: label });
+        const option = Object.assign(document.createElement("li"), {
+          id: `${list.id}-${n}`,
+          role: "option",
+          textContent: label,
+        });
         if (about) option.append(Object.assign(document.createElement("small"), { textContent: about }));
         option.addEventListener("click", () => choose(n));
         return option;
@@ -56,12 +67,15 @@ for (const [number, input] of document.querySelectorAll("input[data-suggest]").e
 
   const ask = async (text) => {
     // A report's other filters narrow the suggestions. Other forms have fields that no report knows.
-    const narrows = ([name]) => (isReportFilter ? ![input.name, "sort"].includes(name) : ["series", "auction"].includes(name));
+    const narrows = ([name]) =>
+      isReportFilter ? ![input.name, "sort"].includes(name) : ["series", "auction"].includes(name);
     const params = new URLSearchParams([...new FormData(input.form)].filter(narrows));
     if (!isSearch) params.set("column", input.name);
     params.set("q", text);
     const turn = ++asked;
-    const answer = await fetch(`${input.dataset.suggest}?${params}`).then((response) => response.json()).catch(() => ({}));
+    const answer = await fetch(`${input.dataset.suggest}?${params}`)
+      .then((response) => response.json())
+      .catch(() => ({}));
     if (turn === asked) show(answer.results ?? []);
   };
 
@@ -78,7 +92,8 @@ for (const [number, input] of document.querySelectorAll("input[data-suggest]").e
   input.addEventListener("keydown", (event) => {
     const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
     if (step && list.hidden) askForAll();
-    else if (step) activate((Math.max(active, step < 0 ? 0 : -1) + step + results.length) % results.length);
+    else if (step === 1) activate((active + 1) % results.length);
+    else if (step === -1) activate(active > 0 ? active - 1 : results.length - 1);
     else if (event.key === "Enter" && active >= 0) choose(active);
     else if (event.key === "Escape" && !list.hidden) close();
     else return;

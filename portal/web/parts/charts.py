@@ -64,12 +64,8 @@ def lines(
     }
     if projected_from:
         layout["shapes"].insert(0, axis.shade_from(projected_from, "Projected"))
-    caption = (
-        f"{len(names)} of {series_count:,} series. Filter to choose others."
-        if len(names) < series_count
-        else ""
-    )
-    return Chart({"data": traces, "layout": layout}, caption)
+    caption = f"{len(names)} of {series_count:,} series. Filter to choose others."
+    return Chart({"data": traces, "layout": layout}, caption if len(names) < series_count else "")
 
 
 def _thinned(points: pl.DataFrame, most: int) -> pl.DataFrame:

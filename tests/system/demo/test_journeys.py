@@ -189,7 +189,7 @@ def test_the_reliability_monitor_goes_from_its_queue_to_the_evidence(visit):
     monitor.inspect()
     monitor.follow(monitor.page.locator("#findings a"))
     monitor.follow(monitor.page.locator(".heat a"))
-    expect(monitor.page.locator("#chart .trace").first).to_be_attached()
+    expect(monitor.page.locator(".chart .trace").first).to_be_attached()
     monitor.inspect()
     expect(monitor.page.get_by_role("link", name="Statements", exact=True)).to_have_count(0)
 
@@ -201,7 +201,7 @@ def test_the_market_monitor_reads_every_report_and_each_draws_its_chart(visit):
     for path in [*(f"/reports/{slug}/" for slug in SIMULATED), "/projections/", "/explain/lmp/?bus=101"]:
         monitor.open(path)
         if monitor.page.locator("#rows").count() or not path.startswith("/reports/"):
-            expect(monitor.page.locator("#chart")).to_contain_text("simulated data")
+            expect(monitor.page.locator(".chart")).to_contain_text("simulated data")
             monitor.await_charts()
         else:
             monitor.reads("Nothing to report")
@@ -213,5 +213,5 @@ def test_the_market_monitor_reads_every_report_and_each_draws_its_chart(visit):
     for view in ("Paths", "Constraints", "Positions", "Portfolio"):
         monitor.open("/crr/")
         monitor.follow(view)
-        expect(monitor.page.locator("#chart .trace").first).to_be_attached()
+        expect(monitor.page.locator(".chart .trace").first).to_be_attached()
     monitor.inspect()
