@@ -120,11 +120,8 @@ def one_day() -> Iterator[Benchmark]:
     with tempfile.TemporaryDirectory() as name:
         write_fleet(folder := Path(name), 1)
         [file] = folder.glob("telemetry*")
-        ours, decoding, label = (
-            best(partial(_calc, folder)),
-            best(partial(_decode, file)),
-            "GREDP, 1,200 Resources for a day",
-        )
+        ours, decoding = best(partial(_calc, folder)), best(partial(_decode, file))
+        label = "GREDP, 1,200 Resources for a day"
         yield Benchmark(
             f"{label}, checks and CSV output included", ours, "pyarrow decodes the file", decoding, 2.5
         )

@@ -38,10 +38,12 @@ def queued_runs() -> Iterator[tuple[str, float]]:
     from portal.jobs.execute import execute
     from portal.runs.models import Run, Status
 
-    while run := Run.objects.filter(status=Status.QUEUED).order_by("id").first():
-        began = time.process_time()
-        execute(run.pk)
-        yield run.kind, time.process_time() - began
+    # Each has its turn in a round, since one may stay queued until later ones have finished.
+    while runs := list(Run.objects.filter(status=Status.QUEUED).order_by("id")):
+        for run in runs:
+            began = time.process_time()
+            execute(run.pk)
+            yield run.kind, time.process_time() - began
 
 
 @contextmanager

@@ -21,8 +21,8 @@ from django.conf import settings
 from django.db.models import Max, Min, Sum
 
 from benchmarks.gredp import RESOURCES
-from benchmarks.history_portal import installed
-from benchmarks.home import new_database
+from benchmarks.home import filled_home
+from benchmarks.services import new_database
 from benchmarks.timing import Benchmark
 
 _DAYS, _INTERVALS_A_DAY, _SPEED_UP = 31, 288, 1.6
@@ -35,8 +35,7 @@ def a_month_of_gredp(kept_in: Path | None = None) -> Iterator[Benchmark]:
         print("Two workers are not measured: set TEST_DATABASE_URL and TEST_REDIS_URL.")
         return
     with ExitStack() as stack:
-        folder = kept_in or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        queued = stack.enter_context(installed(server, folder, "telemetry_data", _DAYS, keep=bool(kept_in)))
+        queued = stack.enter_context(filled_home(server, "telemetry_data", _DAYS, kept_in))
         # Two go first, so that a cold disk cache counts against them.
         (two, together), (one, alone) = (_on_a_copy(queued, server, broker, workers) for workers in (2, 1))
     assert alone == together, "The number of workers changed a posting."

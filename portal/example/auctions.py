@@ -7,6 +7,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from portal.auctions.models import SIMULATED_PREFIX, CrrAuction, State
+from portal.example.script import submit_files
 from portal.intake import auctions, portfolios
 from portal.intake.auction_results import Finished, deliveries
 from portal.intake.models import Input
@@ -37,7 +38,7 @@ def feed_auctions(world: World, first_month: date, started: date) -> None:
     supplied = set(Input.objects.filter(kind=auctions.LOAD, simulated=True).values_list("subject", flat=True))
     for month in months_between(first_month, today)[:-1]:
         if f"{month:%Y-%m}" not in supplied:
-            submit(Submission(auctions.LOAD, [simulated.load_shares(world, month)], simulated=True))
+            submit_files(auctions.LOAD, [simulated.load_shares(world, month)])
 
 
 def _opened(world: World, months: list[date], capacity_pct: Decimal) -> CrrAuction | None:

@@ -6,16 +6,15 @@ from django.utils import timezone
 
 from portal.example.auctions import feed_auctions
 from portal.example.models import ExampleMarket
+from portal.example.script import submit_files
+from portal.intake.fleets import DELIVERY
 from portal.intake.models import Input
 from portal.intake.networks import market_of, network_at
-from portal.intake.submission import Submission
 from portal.jobs.real_time.sced import SCED
 from portal.jobs.real_time.schedule import missed_intervals, request_sced
-from portal.jobs.requests import submit
 from portal.participants.access import Topic
 from portal.runs.models import UNFINISHED, Run
 from settlements.clock import DAY, days_between, interval_start, month_end, operating_day
-from settlements.formats.sources import Source
 from settlements.simulation.control_room import ControlRoom
 from settlements.simulation.plans import Plans
 from settlements.simulation.telemetry import telemetry_files
@@ -33,7 +32,7 @@ def feed_days(example: ExampleMarket, times: list[datetime]) -> None:
     offered = Input.objects.filter(kind="offers", simulated=True, owner=None, period_end__gt=min(times))
     for day in sorted(days - set(map(operating_day, offered.values_list("period_start", flat=True)))):
         for kind, file in Plans(world_of(example)).files(day).items():
-            _submit(kind, [file])
+            submit_files(kind, [file])
 
 
 def feed_current_interval(example: ExampleMarket) -> None:
@@ -55,10 +54,10 @@ def feed_history(example: ExampleMarket) -> None:
     feed_auctions(world, first_day(example), operating_day(example.started_at))
     if Run.objects.filter(simulated=True, topic=Topic.PERFORMANCE, status__in=UNFINISHED).exists():
         return  # More telemetry would hold up the scoring of what has come.
-    due = sorted(set(days_between(first_day(example), today - DAY)) - days_supplied("gredp"))
+    due = sorted(set(days_between(first_day(example), today - DAY)) - days_with_telemetry())
     for day in due:
         if day <= month_end(due[0]):
-            _submit("gredp", telemetry_files(world, day))
+            submit_files(DELIVERY, telemetry_files(world, day))
 
 
 def world_of(example: ExampleMarket) -> World:
@@ -69,17 +68,13 @@ def _feed_intervals(example: ExampleMarket, times: list[datetime]) -> None:
     feed_days(example, times)
     room = ControlRoom(Plans(world_of(example)))
     for kind, file in room.telemetry(times).items():
-        _submit(kind, [file])
+        submit_files(kind, [file])
     for time in sorted(times):  # The forecast received last wins, so each look-ahead reads just its own.
-        _submit("load-forecast", [room.forecast(time)])
+        submit_files("load-forecast", [room.forecast(time)])
     for time in times:
         request_sced(time, simulated=True)
 
 
-def _submit(kind: str, files: list[Source]) -> None:
-    submit(Submission(kind, files, simulated=True))
-
-
-def days_supplied(kind: str) -> set[date]:
-    starts = Input.objects.filter(kind=kind, simulated=True).values_list("period_start", flat=True)
+def days_with_telemetry() -> set[date]:
+    starts = Input.objects.filter(kind=DELIVERY, simulated=True).values_list("period_start", flat=True)
     return set(map(operating_day, starts))

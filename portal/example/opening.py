@@ -32,8 +32,8 @@ def opening_steps(example: ExampleMarket) -> list[Step]:
         Step("Six hours of SCED runs", _subjects(succeeded.filter(kind="sced"), recent), intervals),
         Step(
             "A look-ahead and a security summary",
-            len(following & set(succeeded.values_list("kind", flat=True).distinct())),
-            2,
+            succeeded.filter(kind__in=following).values("kind").distinct().count(),
+            len(following),
         ),
         Step("A month of GREDP", supplied + scored, 2 * len(month.days()) + 1),
         Step("A CRR auction", succeeded.filter(kind="crr-disclose").exists(), 1),

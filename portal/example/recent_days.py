@@ -5,15 +5,13 @@ from datetime import date
 import polars as pl
 from django.utils import timezone
 
-from portal.example.feed import days_supplied, world_of
+from portal.example.feed import days_with_telemetry, world_of
 from portal.example.models import ExampleMarket
-from portal.example.script import submit_rows, submitted
+from portal.example.script import submit_files, submit_rows, submitted
 from portal.intake import fleets
 from portal.intake.models import Input
 from portal.intake.rulebooks import rulebook_of
 from portal.intake.settlement import DELIVERY, days_opened
-from portal.intake.submission import Submission
-from portal.jobs.requests import submit
 from portal.jobs.settlement.books import POSTED_PRICES
 from portal.postings.models import Posting
 from portal.postings.rows import rows_of
@@ -23,8 +21,9 @@ from settlements.charges.layouts import PRICES
 from settlements.charges.statement_calendar import latest_due
 from settlements.clock import DAY, SETTLEMENT_INTERVAL, Period, days_between, operating_day
 from settlements.simulation.books import node_prices, resource_nodes
+from settlements.simulation.files import parquet_file
 from settlements.simulation.scenarios.days import DAYS
-from settlements.simulation.telemetry import parquet_file, telemetry_files
+from settlements.simulation.telemetry import telemetry_files
 from settlements.simulation.world import World
 
 LOOK_BACK = 16 * DAY
@@ -44,19 +43,19 @@ def days_due() -> list[date]:
 
 def feed_due_days(example: ExampleMarket) -> bool:
     """Those whose telemetry is in. The oldest comes before the market's first month, so it brings its own."""
-    due, opened, measured = days_due(), days_opened(simulated=True), days_supplied(fleets.DELIVERY)
+    due, opened, measured = days_due(), days_opened(simulated=True), days_with_telemetry()
     days = [day for day in due if day not in opened and (day in measured or day == due[0])]
     if not days:
         return False
     world = world_of(example)
     for day in days[:_DAYS_AT_ONCE]:
         if day not in measured:
-            submit(Submission(fleets.DELIVERY, telemetry_files(world, day), simulated=True))
+            submit_files(fleets.DELIVERY, telemetry_files(world, day))
         tables = {"load": world.served(Period.of_days(day)), "prices": _unposted_prices(world, day)}
         if day == due[0]:
             tables["designations"] = resource_nodes(world).with_columns(first_day=day)
         files = [parquet_file(title, rows) for title, rows in tables.items() if rows.height]
-        submit(Submission(DELIVERY, files, simulated=True))
+        submit_files(DELIVERY, files)
     return True
 
 
@@ -64,8 +63,8 @@ def waive_lost_telemetry(_: ExampleMarket) -> bool:
     """The newest recent day that lacks some stays blocked, for users to see."""
     gaps = Posting.objects.standing().filter(report=GAPS.slug, simulated=True, row_count__gt=0)
     days = set(gaps.values_list("subject", flat=True)) - set(map(str, DAYS))
-    waived = False
-    for day in sorted(days - {max(days - {str(days_due()[0])}, default=None)}):
+    left_blocked, waived = max(days - {str(days_due()[0])}, default=None), False
+    for day in sorted(days - {left_blocked}):
         lost = rows_of(GAPS, gaps.filter(subject=day)).filter(charge="BPDAMT", missing="telemetry")
         if lost.is_empty() or submitted(DELIVERY, name := f"adjustments-{day}").exists():
             continue

@@ -3,13 +3,11 @@
 from datetime import date
 
 from portal.example.models import ExampleMarket
-from portal.example.script import first_qses_login, submit_rows, submitted
+from portal.example.script import first_qses_login, submit_files, submit_rows, submitted
 from portal.intake import fleets
 from portal.intake.models import Input
 from portal.intake.settlement import DELIVERY, days_opened
 from portal.intake.statement_requests import WHAT_IF
-from portal.intake.submission import Submission
-from portal.jobs.requests import submit
 from portal.postings.models import Posting
 from portal.reports.settlement import LINES
 from settlements.clock import day_start
@@ -37,7 +35,7 @@ def deliver_late_meter_data(example: ExampleMarket) -> bool:
     if delivered.filter(period_start=day_start(LATE_METER_DAY)).exists():
         return False
     late = scenario(example.seed, LATE_METER_DAY).late
-    submit(Submission(DELIVERY, late, simulated=True, reason="The simulated meter data came late."))
+    submit_files(DELIVERY, late, reason="The simulated meter data came late.")
     return True
 
 
@@ -55,5 +53,5 @@ def _feed(example: ExampleMarket, day: date) -> None:
     """The books mark the day as fed. If a restart repeats its telemetry, the intake knows it."""
     files = scenario(example.seed, day)
     if files.measurements:
-        submit(Submission(fleets.DELIVERY, files.measurements, simulated=True))
-    submit(Submission(DELIVERY, files.books, simulated=True))
+        submit_files(fleets.DELIVERY, files.measurements)
+    submit_files(DELIVERY, files.books)

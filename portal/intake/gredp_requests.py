@@ -13,7 +13,7 @@ from settlements.clock import DAY, Period
 from settlements.errors import InputError
 from settlements.formats.layout import Field, Layout, squash
 from settlements.formats.sources import Source
-from settlements.formats.table import PLACE, read_table, refuse_rows
+from settlements.formats.table import PLACE, read_filled_table, read_table, refuse_rows
 
 _DERATES, _RECALCULATIONS = ("derate", "startup-failure"), ("ramp-sharing", "dsr-outage")
 REQUESTS = Layout(
@@ -40,8 +40,7 @@ def check_request(submission: Submission, sources: list[Source]) -> Checked:
         raise InputError(
             "Give a table whose name starts with request, and at least one document as evidence."
         )
-    if (rows := read_table(tables, REQUESTS)).is_empty():
-        raise tables[0].error("the table has no rows")
+    rows = read_filled_table(tables, REQUESTS)
     for broken, column, cause in (
         (pl.col("end") <= pl.col("start"), "end", "it is not after start"),
         (pl.col("end") - pl.min("start") > _LONGEST_REQUEST, "end", "one request covers 31 days at most"),

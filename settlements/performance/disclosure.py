@@ -11,7 +11,7 @@ from settlements.formats.layout import Field, Layout, squash
 from settlements.formats.participants import check_codes
 from settlements.formats.sources import Source
 from settlements.formats.streams import Stream
-from settlements.formats.table import read_table, refuse_rows
+from settlements.formats.table import read_filled_table, refuse_rows
 from settlements.performance import layouts
 from settlements.performance.base_points import in_order
 from settlements.performance.fleet import Fleet
@@ -36,9 +36,7 @@ def read_disclosure(sources: Sequence[Source]) -> Fleet:
     central = [source for source in sources if source not in in_utc]
     if in_utc and central:
         raise central[0].error(f"has another time column than {in_utc[0].name}; give one layout at a time")
-    runs = read_table(sources, layouts.DISCLOSURE_IN_UTC if in_utc else layouts.DISCLOSURE)
-    if runs.is_empty():
-        raise sources[0].error("the table has no rows")
+    runs = read_filled_table(sources, layouts.DISCLOSURE_IN_UTC if in_utc else layouts.DISCLOSURE)
     check_codes(runs, "qse", "QSE")
     runs = runs.with_columns(day=operating_day_of(pl.col("time")))
     two_qses = runs.filter(pl.col("qse").ne_missing(pl.col("qse").first().over("day", "resource")))

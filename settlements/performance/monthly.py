@@ -101,7 +101,7 @@ def monthly_statistics(
 
 
 def _band_shares() -> dict[str, pl.Expr]:
-    shares = {}
+    shares: dict[str, pl.Expr] = {}
     for prefix, unit in _GROUPS:
         names = [f"{prefix}{unit}_{band}" for band in BANDS]
         shares |= {name: (pl.col(name) / pl.sum_horizontal(names) * 100).fill_nan(None) for name in names}

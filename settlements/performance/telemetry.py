@@ -58,6 +58,10 @@ class Feed:
     only: frozenset[str] | None = None
     """If given, other Resources' rows are passed over. Otherwise an unknown Resource is refused."""
 
+    def narrowed_to(self, resources: Iterable[str]) -> "Feed":
+        wanted = frozenset(resources)
+        return Feed(self.stream, wanted if self.only is None else wanted & self.only)
+
 
 def stretches(batches: Iterable[Rows]) -> Iterator[tuple[int, Rows]]:
     """Batches in which Resources alternate, as in a file ordered by time, are gathered and sorted first."""
@@ -104,6 +108,7 @@ def in_order(
 ) -> Iterator[tuple[date, pl.DataFrame]]:
     """Day by day, some Resources at a time, sorted. Repeats count once, and conflicts are refused."""
     places = {name: n for n, name in enumerate(names)}
+    place = pl.col("resource").replace_strict(places, return_dtype=pl.Int32)
     with tempfile.TemporaryDirectory(prefix="nodal-mis-") as folder:
         parts: dict[tuple[date, int], list[Path]] = defaultdict(list)
         for feed in feeds:
@@ -112,13 +117,10 @@ def in_order(
                 if window:
                     rows = rows.filter(pl.col("time").is_between(window.start, window.end))
                 keyed = rows.with_columns(
-                    day=operating_day_of(pl.col("time")),
-                    part=pl.col("resource").replace_strict(places, return_dtype=pl.Int32)
-                    // _RESOURCES_A_PART,
+                    day=operating_day_of(pl.col("time")), part=place // _RESOURCES_A_PART
                 )
-                for (day, part), each in keyed.partition_by(
-                    "day", "part", as_dict=True, include_key=False
-                ).items():
+                split = keyed.partition_by("day", "part", as_dict=True, include_key=False)
+                for (day, part), each in split.items():
                     files = parts[day, part]
                     files.append(Path(folder, f"{day}-{part}-{len(files)}"))
                     each.write_parquet(files[-1], compression="lz4", statistics=False)
@@ -126,7 +128,13 @@ def in_order(
             rows = pl.concat(pl.read_parquet(file) for file in files)
             if later_wins:
                 rows = rows.unique(TELEMETRY.key, keep="last")
-            yield day, without_repeats(rows, TELEMETRY).drop(PLACE).sort("resource", "time")
+            yield day, _sorted(without_repeats(rows, TELEMETRY).drop(PLACE))
+
+
+def _sorted(rows: pl.DataFrame) -> pl.DataFrame:
+    """By Resource and time. NumPy sorts their codes in under half the time that Polars sorts the names."""
+    code = rows["resource"].cast(pl.Enum(rows["resource"].unique().sort())).to_physical()
+    return rows[np.lexsort((rows["time"].dt.epoch("us").to_numpy(), code.to_numpy()))]
 
 
 def as_rows(frame: pl.DataFrame, places: dict[str, int]) -> Rows:

@@ -20,18 +20,15 @@ def trace(fleet: Fleet, rules: Rules, entity: str, qse: str, start: datetime) ->
     is_portfolio = entity == qse + PORTFOLIO
     members = own if is_portfolio else own.filter(entity=entity)
     day, names = Day(replace(fleet, resources=members.drop("entity")), rules), members["resource"].to_list()
-    feeds = [
-        replace(feed, only=frozenset(names) & (frozenset(names) if feed.only is None else feed.only))
-        for feed in fleet.telemetry
-    ]
+    feeds = [feed.narrowed_to(names) for feed in fleet.telemetry]
     found: dict[int, list[telemetry.Rows]] = {}
-    for code, rows in telemetry.stretches(
-        telemetry.as_they_come(feeds, names, Period(start - HOUR, start + HOUR))
-    ):
+    near = telemetry.as_they_come(feeds, names, Period(start - HOUR, start + HOUR))
+    for code, rows in telemetry.stretches(near):
         found.setdefault(code, []).append(rows)
     at, parts = (start - day.period.start) // SCED_INTERVAL, []
     for code, deliveries in found.items():
         rows, place = telemetry.joined(deliveries[::-1]), day.place[names[code]]
+        # Of rows with one time, this takes the first, which is now the latest delivery's.
         latest = np.unique(rows["time"], return_index=True)[1]
         values = day.sampled(
             day.members[place], slice(at, at + 1), {name: each[latest] for name, each in rows.items()}

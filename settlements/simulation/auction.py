@@ -9,9 +9,9 @@ import polars as pl
 from settlements.clock import HOUR, TIME_OF_USE_BLOCKS, Period, day_start, month_end
 from settlements.crr.auction import ALL_DAY
 from settlements.crr.network import DIRECTIONS
-from settlements.formats.canonical import canonical_csv
 from settlements.formats.sources import Source
 from settlements.simulation import weather
+from settlements.simulation.files import csv_file
 from settlements.simulation.world import QSES, World
 
 ACCOUNT_HOLDERS = (*(f"SIM_CRR_{letter}" for letter in "ABCD"), QSES[0])
@@ -33,7 +33,7 @@ def portfolios(world: World, months: Sequence[date], held: pl.DataFrame) -> dict
         )
         orders = pl.concat([orders, offers.select(*orders.columns, "crr_id")], how="diagonal")
     return {
-        holder: Source("portfolio.csv", canonical_csv(rows.with_row_index("bid_id", offset=1)))
+        holder: csv_file("portfolio", rows.with_row_index("bid_id", offset=1))
         for holder in ACCOUNT_HOLDERS
         if (rows := orders.filter(account_holder=holder)).height
     }
@@ -52,11 +52,11 @@ def pcrrs(world: World, months: Sequence[date]) -> Source:
         end_date=month_end(months[-1]),
         mw=round(0.05 * float(world.market.units.hsl.mean()) + 0.1, 1),
     )
-    return Source("pcrrs.csv", canonical_csv(rows))
+    return csv_file("pcrrs", rows)
 
 
 def load_shares(world: World, month: date) -> Source:
-    return Source("load.csv", canonical_csv(world.served(Period.of_month(month))))
+    return csv_file("load", world.served(Period.of_month(month)))
 
 
 def _bids(world: World, months: Sequence[date], rng: np.random.Generator) -> pl.DataFrame:
@@ -65,9 +65,8 @@ def _bids(world: World, months: Sequence[date], rng: np.random.Generator) -> pl.
     sink = (source + rng.integers(1, len(names), size=_BIDS)) % len(names)
     noons = [day_start(months[0]) + (12 + 53 * n) * HOUR for n in range(3)]
     expected = points.prices(np.array([world.dispatch(noon).lmps[0] for noon in noons]).mean(axis=0)[None])[0]
-    price = np.clip(expected[sink] - expected[source], -30, 30) * rng.uniform(0.3, 1, _BIDS) + rng.normal(
-        0, 1, _BIDS
-    )
+    worth = np.clip(expected[sink] - expected[source], -30, 30)
+    price = worth * rng.uniform(0.3, 1, _BIDS) + rng.normal(0, 1, _BIDS)
     hedge = rng.choice(["OBL", "OPT", "FGR"], _BIDS, p=[0.6, 0.38, 0.02])
     first, last = np.sort(rng.integers(len(months), size=(2, _BIDS)), axis=0)
     is_fgr = pl.col("hedge_type") == "FGR"

@@ -7,7 +7,8 @@ import polars as pl
 
 from settlements.clock import HOUR, SETTLEMENT_INTERVAL, Period
 from settlements.network.settlement_points import node_name
-from settlements.simulation.telemetry import instants, telemetered_units
+from settlements.simulation.telemetry import telemetered_units
+from settlements.simulation.times import in_seconds, instants
 from settlements.simulation.world import World
 
 
@@ -25,11 +26,9 @@ def resource_nodes(world: World) -> pl.DataFrame:
 def node_prices(world: World, day: date) -> pl.DataFrame:
     """Like the day's Base Points, they are interpolated between dispatches some hours apart."""
     period, points = Period.of_days(day), world.market.points
-    step = (2 if len(world.market.grid.buses.number) <= 500 else 12) * HOUR
-    knots = [*period.steps(step), period.end]
+    knots = [*period.steps((12 if world.is_large else 2) * HOUR), period.end]
     solved = points.prices(np.array([world.dispatch(knot).lmps[0] for knot in knots]))
-    at_knots = [knot.timestamp() for knot in knots]
-    seconds = np.array([start.timestamp() for start in period.steps(SETTLEMENT_INTERVAL)])
+    at_knots, seconds = in_seconds(knots), in_seconds(period.steps(SETTLEMENT_INTERVAL))
     return pl.concat(
         pl.DataFrame(
             {

@@ -7,14 +7,16 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import polars as pl
 
-from settlements.clock import HOUR, SCED_INTERVAL, day_start, hour_start, operating_day
+from settlements.clock import SCED_INTERVAL, day_start, hour_start, operating_day
 from settlements.dispatch.inputs.catalog import read_conditions
 from settlements.dispatch.inputs.table import Conditions
 from settlements.dispatch.sced import LOOK_AHEAD_INTERVALS, dispatch_binding
 from settlements.dispatch.snapshot import take_snapshot
 from settlements.formats.sources import Source
 from settlements.simulation import weather
-from settlements.simulation.plans import Plans, Rows, as_file
+from settlements.simulation.files import Rows, csv_file
+from settlements.simulation.plans import DERATE_ENDS, DERATE_STARTS, Plans
+from settlements.simulation.times import in_seconds
 from settlements.simulation.world import RULEBOOK
 
 _MINUTE = timedelta(minutes=1)
@@ -32,7 +34,7 @@ class ControlRoom:
     def telemetry(self, times: Sequence[datetime]) -> dict[str, Source]:
         """By kind of input, in the order to submit them."""
         world = self.plans.world
-        load, seconds = world.load(times), np.array([time.timestamp() for time in times])
+        load, seconds = world.load(times), in_seconds(times)
         size = 0.002 * sum(world.market.zone_loads().values())
         regulation = (size * weather.wander(world.seed, "regulation", seconds, (0.3, 1.1))).round(1)
         tables: dict[str, Rows | pl.DataFrame] = {
@@ -42,15 +44,15 @@ class ControlRoom:
         }
         if orders := self._instructions(times):
             tables["non-spin"] = orders
-        return {kind: as_file(kind, rows) for kind, rows in tables.items()}
+        return {kind: csv_file(kind, rows) for kind, rows in tables.items()}
 
     def forecast(self, time: datetime) -> Source:
         """The next hour's load, wrong by more the further ahead it looks."""
         world = self.plans.world
         ahead = world.load([time + n * SCED_INTERVAL for n in range(1, LOOK_AHEAD_INTERVALS + 1)])
-        bias = weather.wander(world.seed, "forecast", np.array([time.timestamp()]), (0.7, 3))[0]
+        bias = weather.wander(world.seed, "forecast", in_seconds([time]), (0.7, 3))[0]
         lead_hours = (pl.col("time").dt.epoch("s") - time.timestamp()) / 3600
-        return as_file(
+        return csv_file(
             "forecast", ahead.with_columns((pl.col("mw") * (1 + 0.015 * bias * lead_hours)).round(1))
         )
 
@@ -76,9 +78,8 @@ class ControlRoom:
             self._filed[day] = read_conditions(self.plans.files(day).values(), world.market, RULEBOOK)
         earlier = world.load([time - SCED_INTERVAL]).with_columns(time=pl.lit(time))
         conditions = Conditions({**self._filed[day].tables, "load": earlier, "resource-state": state})
-        output = dispatch_binding(
-            take_snapshot(world.market, time, RULEBOOK.on(day), conditions)
-        ).dispatch.base_points[0]
+        snapshot = take_snapshot(world.market, time, RULEBOOK.on(day), conditions)
+        output = dispatch_binding(snapshot).dispatch.base_points[0]
         if self.plans.flexible and 0 < (minutes := _minutes_deployed(time) or 0) < _RECALL - _DEPLOY:
             scheduled = self.plans.flexible[0]
             output[scheduled] += self.plans.cop[scheduled]["non_spin"] * min(minutes / 10, 1)
@@ -88,9 +89,9 @@ class ControlRoom:
 
     def _limits(self, time: datetime) -> pl.DataFrame:
         plans, minutes = self.plans, _minutes_deployed(time)
-        hsl = plans.world.hsl(np.array([time.timestamp()]))[0]
-        if plans.flexible and 6 * HOUR <= time - day_start(operating_day(time)) < 18 * HOUR:
-            hsl[plans.flexible[-3]] -= plans.derate_mw
+        hsl = plans.world.hsl(in_seconds([time]))[0]
+        if plans.flexible and DERATE_STARTS <= time - day_start(operating_day(time)) < DERATE_ENDS:
+            hsl[plans.derated] -= plans.derate_mw
         since = minutes if minutes is not None and minutes < _RECALL - _DEPLOY else 0
         waiting = pl.col("status").is_in(["ONOS", "OFFNS"]) & (since < _MINUTES_TO_RELEASE)
         return pl.DataFrame(plans.cop, infer_schema_length=None).select(

@@ -36,7 +36,7 @@ class Technology(NamedTuple):
     price_at_full: float
 
 
-TECHNOLOGIES = {
+_TECHNOLOGIES = {
     "NUCLEAR": Technology("nuclear", 1100, 0.9, 0.002, 6, 8),
     "COAL": Technology("coal", 650, 0.35, 0.006, 16, 27),
     "CC": Technology("ng", 620, 0.25, 0.015, 19, 38),
@@ -46,7 +46,7 @@ TECHNOLOGIES = {
     "WIND": Technology("wind", 520, 0.0, 0.2, -12, -2),
     "SOLAR": Technology("solar", 330, 0.0, 0.2, -3, 0),
 }
-ZONES = (
+_ZONES = (
     Zone("PLAINS", (0, 260), 900, "WIND WIND WIND WIND WIND SOLAR CC CT"),
     Zone("METRO", (300, 330), 3300, "NUCLEAR COAL COAL CC CC STEAM CT CT"),
     Zone("COAST", (480, 90), 3000, "CC CC STEAM STEAM CT CT CT CT"),
@@ -62,7 +62,7 @@ Branch = tuple[int, int, float]
 
 def example_case(seed: int) -> Source:
     rng = weather.random(seed, "grid")
-    places = np.vstack([_places(zone, rng) for zone in ZONES])
+    places = np.vstack([_places(zone, rng) for zone in _ZONES])
     branches = _branches(places)
     tables = _bus_table(rng) + _unit_tables(rng)
     unrated = _case(seed, tables, branches, np.zeros(len(branches)))
@@ -118,21 +118,21 @@ def _bus_number(position: int) -> int:
 
 def _bus_table(rng: np.random.Generator) -> str:
     rows: list[tuple[float, ...]] = []
-    for area, zone in enumerate(ZONES):
+    for area, zone in enumerate(_ZONES):
         loads = [0.0] * _BACKBONE_BUSES + (rng.dirichlet(np.full(_LOAD_BUSES, 4)) * zone.peak_mw).tolist()
         for n, load in enumerate(loads):
             kind, kv = 1 if rows else 3, 345 if n < _BACKBONE_BUSES else 138
             rows.append(
                 (_bus_number(len(rows)), kind, round(load, 1), 0, 0, 0, area + 1, 1, 0, kv, 1, 1.1, 0.9)
             )
-    return _table("bus", rows) + _names("area_name", (zone.name for zone in ZONES))
+    return _table("bus", rows) + _names("area_name", (zone.name for zone in _ZONES))
 
 
 def _unit_tables(rng: np.random.Generator) -> str:
     units, costs, names, fuels = [], [], [], []
-    for area, zone in enumerate(ZONES):
+    for area, zone in enumerate(_ZONES):
         for n, kind in enumerate(zone.fleet.split()):
-            technology = TECHNOLOGIES[kind]
+            technology = _TECHNOLOGIES[kind]
             mw, dearness = round(technology.mw * rng.uniform(0.9, 1.1)), rng.uniform(0.9, 1.1)
             limits = (mw, round(mw * technology.minimum_share), *[0] * 6)
             ramp = round(mw * technology.ramp_share_per_minute, 1)

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from settlements.clock import DAY, HOUR, Period
-from settlements.formats.canonical import canonical_csv
 from settlements.formats.sources import Source
 from settlements.simulation import weather
+from settlements.simulation.files import Rows, csv_file
+from settlements.simulation.times import in_seconds
 from settlements.simulation.world import RULEBOOK, World
 
 _CATEGORIES = {
@@ -24,13 +24,8 @@ _CATEGORIES = {
 }
 _FEWEST_FOR_ROLES = 12
 _COMPETITIVE_KV = 300
-
-Rows = list[dict[str, Any]]
-
-
-def as_file(kind: str, rows: Rows | pl.DataFrame) -> Source:
-    table = pl.DataFrame(rows, infer_schema_length=None)
-    return Source(f"{kind}.csv", canonical_csv(table))
+DERATE_STARTS, DERATE_ENDS = 6 * HOUR, 18 * HOUR
+"""Into each day."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +71,12 @@ class Plans:
         """By kind of input. Offers come last."""
         period = Period.of_days(day)
         span = {"start": period.start, "end": period.end}
-        fip = round(
-            3 + 0.6 * float(weather.wander(self.world.seed, "gas", _seconds(period.start), (90, 700))[0]), 2
-        )
+        [gas] = weather.wander(self.world.seed, "gas", in_seconds([period.start]), (90, 700))
         branches = self.world.market.branch_table
         backbone = branches.filter(pl.min_horizontal("from_kv", "to_kv") > _COMPETITIVE_KV)["element"]
         whole_day: dict[str, Rows] = {
             "resource-parameters": self._parameters(),
-            "fuel-prices": [{"fip": fip, "fop": 15.0}],
+            "fuel-prices": [{"fip": round(3 + 0.6 * float(gas), 2), "fop": 15.0}],
             "competitive-constraints": [{"element": name} for name in backbone[::2]],
             "cop": self.cop,
             "output-schedules": [
@@ -95,7 +88,7 @@ class Plans:
         }
         tables = self._forecasts(period) | self._events(period)
         tables |= {kind: [span | row for row in rows] for kind, rows in whole_day.items()}
-        return {kind: as_file(kind, rows) for kind, rows in tables.items() if rows}
+        return {kind: csv_file(kind, rows) for kind, rows in tables.items() if rows}
 
     def _parameters(self) -> Rows:
         units = self.world.market.units
@@ -157,7 +150,7 @@ class Plans:
             return events
         flows = self.world.dispatch(period.start + DAY / 2).flows[:, 0]
         idle = np.argmin(np.abs(flows))
-        middling, dear = self.flexible[len(self.flexible) // 4 * 2], self.flexible[-3]
+        middling, dear = self.flexible[len(self.flexible) // 4 * 2], self.derated
         override = {"resource": units.name[middling], "hdl": round(0.8 * units.hsl[middling]), "ldl": None}
         return events | {
             "transmission-outages": [
@@ -172,7 +165,7 @@ class Plans:
                 block | {"resource": units.name[dear], "mw": round(0.3 * units.hsl[dear])} for block in blocks
             ],
             "resource-outages": [
-                {"start": period.start + 6 * HOUR, "end": period.start + 18 * HOUR}
+                {"start": period.start + DERATE_STARTS, "end": period.start + DERATE_ENDS}
                 | {"resource": units.name[dear], "mw": self.derate_mw}
             ],
         }
@@ -196,11 +189,11 @@ class Plans:
         ]
 
     @property
+    def derated(self) -> int:
+        """The third dearest unit, which loses `derate_mw` for part of each day."""
+        return self.flexible[-3]
+
+    @property
     def derate_mw(self) -> float:
-        """What the third dearest unit loses from 6 to 18 hours into each day."""
-        units, unit = self.world.market.units, self.flexible[-3]
-        return float(round(0.25 * (units.hsl[unit] - units.lsl[unit])))
-
-
-def _seconds(moment: datetime) -> Any:
-    return np.array([moment.timestamp()])
+        units = self.world.market.units
+        return float(round(0.25 * (units.hsl[self.derated] - units.lsl[self.derated])))

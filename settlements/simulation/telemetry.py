@@ -1,13 +1,12 @@
 """A day of four-second telemetry, with the Base Points that the units were trying to follow."""
 
-import io
 from datetime import date
 
 import numpy as np
 import polars as pl
 
 from settlements.arrays import Floats
-from settlements.clock import HOUR, INSTANT, Period
+from settlements.clock import HOUR, Period
 from settlements.formats.sources import Source
 from settlements.performance.ramp import (
     NOMINAL_HZ,
@@ -17,9 +16,11 @@ from settlements.performance.ramp import (
     ramped_base_point,
 )
 from settlements.simulation import weather
+from settlements.simulation.files import parquet_file
+from settlements.simulation.times import in_seconds, instants
 from settlements.simulation.world import World
 
-MOST_RESOURCES = 32
+_MOST_RESOURCES = 32
 """On a user's own network only the largest have telemetry, so that a month is ready in moments."""
 DROOP, DEAD_BAND_HZ = 0.05, 0.017
 _SAMPLES_PER_MINUTE, _SAMPLES_PER_HOUR = 15, 900
@@ -28,7 +29,7 @@ _SAMPLES_PER_MINUTE, _SAMPLES_PER_HOUR = 15, 900
 def telemetered_units(world: World) -> list[int]:
     units = world.market.units
     largest = np.argsort(-units.hsl * units.in_service, kind="stable")
-    return sorted(largest[: min(MOST_RESOURCES, units.in_service.sum())].tolist())
+    return sorted(largest[: min(_MOST_RESOURCES, units.in_service.sum())].tolist())
 
 
 def telemetry_files(world: World, day: date) -> list[Source]:
@@ -81,13 +82,11 @@ def _events(day: Period) -> pl.DataFrame:
 
 def _base_points(world: World, period: Period, runs: Floats, hsl: Floats) -> Floats:
     """Each unit's share of its HSL is dispatched a few times a day, and interpolated between."""
-    step = (4 if len(world.market.grid.buses.number) <= 500 else 24) * HOUR
-    knots = [*period.steps(step), period.end]
-    at_knots = np.array([knot.timestamp() for knot in knots])
+    knots = [*period.steps((24 if world.is_large else 4) * HOUR), period.end]
+    at_knots = in_seconds(knots)
     available = world.hsl(at_knots)
-    shares = np.where(
-        available > 0, [world.output(knot) for knot in knots] / np.maximum(available, 1e-9), 1.0
-    )
+    dispatched = np.array([world.dispatch(knot).base_points[0] for knot in knots])
+    shares = np.where(available > 0, dispatched / np.maximum(available, 1e-9), 1.0)
     between = np.array([np.interp(runs, at_knots, share) for share in shares.T]).T
     return np.asarray((between * hsl).round(1))
 
@@ -113,7 +112,7 @@ def _samples(
     on_test = hour == test_hour
     values = {
         "mw": np.maximum(output, min(units.lsl[unit], 0.0)).round(1),
-        "regulation_mw": regulation + 0.0,
+        "regulation_mw": regulation + 0.0,  # Turns -0.0 into 0.0.
         "hsl": hsl,
         "lsl": np.minimum(units.lsl[unit] * 0.98, hsl).round(1),
     }
@@ -123,13 +122,3 @@ def _samples(
     status = pl.Series(["ONREG" if regulates else "ON", "ONTEST"]).gather(on_test[sent] * 1)
     columns = {column: each[sent] for column, each in values.items()}
     return pl.DataFrame({"time": instants(seconds[sent]), **columns, "status": status})
-
-
-def instants(seconds: Floats) -> pl.Series:
-    return pl.Series(seconds.astype(np.int64) * 1_000_000).cast(INSTANT)
-
-
-def parquet_file(name: str, table: pl.DataFrame) -> Source:
-    buffer = io.BytesIO()
-    table.write_parquet(buffer, compression_level=1, statistics=False)
-    return Source(f"{name}.parquet", buffer.getvalue())

@@ -18,6 +18,7 @@ from settlements.dispatch.sced import dispatch_binding
 from settlements.dispatch.snapshot import take_snapshot
 from settlements.rulebook import Rulebook
 from settlements.simulation import weather
+from settlements.simulation.times import in_seconds
 
 RULEBOOK = Rulebook("filed")
 QSES = tuple(f"SIM_QSE_{letter}" for letter in "ABCDEF")
@@ -34,6 +35,11 @@ class World:
     def renewable(self) -> Flags:
         return np.isin(self.market.units.fuel, weather.RENEWABLE_FUELS)
 
+    @property
+    def is_large(self) -> bool:
+        """Then each dispatch is slow, and a day's history is drawn from fewer."""
+        return len(self.market.grid.buses.number) > 500
+
     def qse_of(self) -> dict[str, str]:
         return {name: QSES[n % len(QSES)] for n, name in enumerate(self.market.units.name)}
 
@@ -43,7 +49,7 @@ class World:
         must_run = 1.05 * units.lsl[units.in_service].sum() / max(sum(zones.values()), 1.0)
         lowest = min(max(_LOWEST_SHARE_OF_CASE_LOAD, must_run), _PEAK_SHARE_OF_CASE_LOAD)
         swing = _PEAK_SHARE_OF_CASE_LOAD - lowest
-        shares = [lowest + swing * weather.load_shape(self.seed, zone, _seconds(times)) for zone in zones]
+        shares = [lowest + swing * weather.load_shape(self.seed, zone, in_seconds(times)) for zone in zones]
         return pl.DataFrame(
             {
                 "time": pl.Series(list(times) * len(zones), dtype=INSTANT),
@@ -74,17 +80,9 @@ class World:
         ]
         return np.asarray((np.array(shares).T * units.hsl).round(1))
 
-    def output(self, time: datetime) -> Floats:
-        """Where the units stand: at the least-cost dispatch, as if they had followed every Base Point."""
-        return np.asarray(self.dispatch(time).base_points[0])
-
     def dispatch(self, time: datetime) -> Dispatch:
         """At the case's own costs."""
-        state = {"time": time, "resource": self.market.units.name, "hsl": self.hsl(_seconds([time]))[0]}
+        state = {"time": time, "resource": self.market.units.name, "hsl": self.hsl(in_seconds([time]))[0]}
         conditions = Conditions({LOAD.name: self.load([time]), RESOURCE_STATE.name: pl.DataFrame(state)})
         snapshot = take_snapshot(self.market, time, RULEBOOK.on(operating_day(time)), conditions)
         return dispatch_binding(snapshot).dispatch
-
-
-def _seconds(times: Sequence[datetime]) -> Floats:
-    return np.array([time.timestamp() for time in times])

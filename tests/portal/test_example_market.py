@@ -79,7 +79,7 @@ def test_logins_are_random_private_and_kept(db):
 def test_its_auctions_feed_every_crr_report_and_roll_on_each_month(db, clock, monkeypatch):
     monkeypatch.setattr("settlements.simulation.auction._BIDS", 60)
     monkeypatch.setattr("portal.example.feed.telemetry_files", lambda *_: [])
-    monkeypatch.setattr("portal.example.feed._submit", lambda *_: None)
+    monkeypatch.setattr("portal.example.feed.submit_files", lambda *_: None)
     example = open_example(None, OWN)
     for days, stages in ((0, ["Published"] * 2 + ["Open"]), (20, ["Published"] * 3 + ["Open"])):
         clock.shift(days * DAY)

@@ -11,8 +11,13 @@ from tests.samples import NOON, three_bus
 
 
 @pytest.fixture(scope="module")
-def world():
-    return World(read_market(example_case(2012), "all"), 2012)
+def case():
+    return example_case(2012)
+
+
+@pytest.fixture(scope="module")
+def world(case):
+    return World(read_market(case, "all"), 2012)
 
 
 def test_the_example_market_is_of_real_size(world):
@@ -28,8 +33,8 @@ def test_it_is_usually_congested_and_never_short(world):
     assert max(abs(each.shortfall_mw[0]) for each in dispatches) < 0.001
 
 
-def test_the_seed_alone_decides_it():
-    assert example_case(1) == example_case(1) != example_case(2)
+def test_the_seed_alone_decides_it(case):
+    assert case == example_case(2012) != example_case(2)
     small = [World(read_market(three_bus()), seed) for seed in (1, 1, 2)]
     first, again, other = (telemetry_files(each, date(2025, 11, 2)) for each in small)
     assert first == again != other

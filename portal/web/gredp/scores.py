@@ -16,14 +16,13 @@ from portal.jobs.performance.scoring import trace_behind
 from portal.postings.query import RowQuery, refuse_unknown
 from portal.postings.rows import all_rows
 from portal.reports import report_or_404
+from portal.reports.performance import AT_RISK, LACKS_DATA
 from portal.web.parts.charts import Chart, marked, numeric_lines
 from portal.web.parts.tables import TABLE_PARAMS, table_page
 from settlements.clock import CENTRAL_NAME, HOUR, SCED_INTERVAL, Period, central_label, operating_day
 from settlements.errors import InputError
 from settlements.formats.times import parse_month
-from settlements.performance.monthly import CANNOT_PASS, HAS_DATA, HEADING_FOR_FAILURE, SHORT_OF_DATA
 
-_URGENCY = (CANNOT_PASS, HEADING_FOR_FAILURE, SHORT_OF_DATA)
 _FLEET_ROWS = 100
 _REPEATED_HOUR = "1 again"
 _FAILED = ~pl.col("passed")
@@ -69,10 +68,10 @@ def fleet_page(request: HttpRequest) -> dict[str, Any]:
     month = request.GET.get("month") or next(iter(months), "")
     rows = _standings(replace(query, keys={**query.keys, "month": [month]}))
     urgency = pl.col("outlook").replace_strict(
-        {name: n for n, name in enumerate(_URGENCY)}, default=len(_URGENCY)
+        {name: n for n, name in enumerate(AT_RISK)}, default=len(AT_RISK)
     )
     rows = rows.sort(pl.col("compliant").fill_null(True), urgency, "passed_pct", "entity", nulls_last=True)
-    warned = rows.filter(pl.col("outlook").is_in(_URGENCY))["entity"].to_list()
+    warned = rows.filter(pl.col("outlook").is_in(AT_RISK))["entity"].to_list()
     context = {"query": query, "months": months, "month": month, "warned": warned}
     return context | table_page(rows, request.GET, _FLEET_ROWS)
 
@@ -102,9 +101,9 @@ def _heat_map(intervals: pl.DataFrame) -> dict[str, Any]:
     is_repeat = local.dt.hour() == (local - HOUR).dt.hour()
     hour = pl.when(is_repeat).then(pl.lit(_REPEATED_HOUR)).otherwise(local.dt.hour().cast(pl.String))
     hours = intervals.group_by(day=local.dt.date(), hour=hour).agg(
-        failed=_FAILED.sum(), scored=pl.col("passed").count(), missing=(~HAS_DATA).sum(), worst=worst
+        failed=_FAILED.sum(), scored=pl.col("passed").count(), missing=LACKS_DATA.sum(), worst=worst
     )
-    cells = {(cell["day"], cell["hour"]): cell | {"shade": _shade(cell)} for cell in hours.to_dicts()}
+    cells = {(cell["day"], cell["hour"]): cell | _look(cell) for cell in hours.to_dicts()}
     columns = list(map(str, range(24)))
     if _REPEATED_HOUR in hours["hour"]:
         columns.insert(2, _REPEATED_HOUR)
@@ -112,10 +111,14 @@ def _heat_map(intervals: pl.DataFrame) -> dict[str, Any]:
     return {"days": days, "hours": columns}
 
 
-def _shade(hour: dict[str, Any]) -> str:
-    if hour["failed"]:
-        return f"failed-{min((hour['failed'] + 3) // 4, 3)}"
-    return "missing" if hour["missing"] else "passed" if hour["scored"] else "unscored"
+def _look(hour: dict[str, Any]) -> dict[str, Any]:
+    if failed := hour["failed"]:
+        return {"shade": f"failed-{min((failed + 3) // 4, 3)}", "mark": failed}
+    if hour["missing"]:
+        return {"shade": "missing", "mark": "?"}
+    if hour["scored"]:
+        return {"shade": "passed", "mark": "·"}
+    return {"shade": "unscored", "mark": "\N{EN DASH}"}
 
 
 @_page("gredp/interval.html")

@@ -7,11 +7,11 @@ from datetime import date
 import polars as pl
 
 from settlements.formats.sources import Source
+from settlements.simulation.files import parquet_file
 from settlements.simulation.scenarios import nodal_stories
 from settlements.simulation.scenarios.cast import A, B
 from settlements.simulation.scenarios.nodal_day import NodalDay
 from settlements.simulation.scenarios.zonal_day import zonal_table
-from settlements.simulation.telemetry import parquet_file
 
 ZONAL_DAY, NEW_FEES_DAY, LATE_METER_DAY = date(2009, 8, 12), date(2012, 8, 8), date(2013, 8, 14)
 WHAT_IF_DAY = date(2015, 8, 12)

@@ -12,7 +12,8 @@ from settlements.simulation import weather
 from settlements.simulation.scenarios import cast
 from settlements.simulation.scenarios.cast import Member
 from settlements.simulation.scenarios.timetable import MINUTES, minutes, moment, quarters, seconds_of
-from settlements.simulation.telemetry import DEAD_BAND_HZ, DROOP, instants
+from settlements.simulation.telemetry import DEAD_BAND_HZ, DROOP
+from settlements.simulation.times import instants
 from settlements.simulation.world import QSES
 
 _NOISE = 0.008

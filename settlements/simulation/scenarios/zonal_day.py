@@ -10,7 +10,7 @@ from settlements.clock import DAY
 from settlements.simulation import weather
 from settlements.simulation.scenarios.cast import A, B, C
 from settlements.simulation.scenarios.timetable import moment, quarters, seconds_of
-from settlements.simulation.telemetry import instants
+from settlements.simulation.times import instants
 
 _PEAK_MWH = {(A, "NORTH"): 260, (A, "WEST"): 70, (B, "HOUSTON"): 210, (B, "SOUTH"): 120, (C, "NORTH"): 90}
 _ZERO_UNLESS_TOLD = ("dynamic_mwh", "dc_import_mwh", "instructed_mwh", "ercot_wide_mwh")

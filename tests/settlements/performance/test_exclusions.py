@@ -1,33 +1,25 @@
 """Each event, on a fleet that is scored in every interval of two hours."""
 
+from functools import cache
+
 import pytest
 
 from settlements.errors import InputError
 from tests.samples import NOON, fleet_files
 from tests.settlements.performance.helpers import IN_2012, scored, timed
 
+RESOURCES = ("A,Q,GEN,N,", "D,Q,GEN,N,", "L,Q,CLR,N,", "W1,Q,IRR,N,G", "W2,Q,IRR,N,G", "X,OTHER,GEN,N,")
 STATUS = {"A": "ON", "W1": "ON", "W2": "ON", "D": "ONDSR", "L": "ONRRCLR", "X": "ON"}
 PORTFOLIO = "Q DSR Portfolio"
 EVERYONE = ("A", "D", "G", "L", PORTFOLIO, "X")
 
 
-def excluded(*events, start=NOON, rulebook="filed", dip=60):
-    """The minutes at which each entity's newly excluded intervals start, and the reasons."""
+@cache
+def without_events(start, rulebook, dip):
+    """The fleet's files, and its scores."""
     seconds = range(0, 7200, 300)
     files = fleet_files(
-        [
-            *(
-                f"{name},Q,{kind},N,{group},0.05,0.017"
-                for name, kind, group in (
-                    ("A", "GEN", ""),
-                    ("D", "GEN", ""),
-                    ("L", "CLR", ""),
-                    ("W1", "IRR", "G"),
-                    ("W2", "IRR", "G"),
-                )
-            ),
-            "X,OTHER,GEN,N,,0.05,0.017",
-        ],
+        [f"{each},0.05,0.017" for each in RESOURCES],
         [(0, name, 50, 99, 99) for name in STATUS],
         [(each, name, 50, 0, 99, 0, status, 50, 50) for name, status in STATUS.items() for each in seconds],
         [*((each, 60) for each in seconds), (430, dip)],
@@ -35,8 +27,14 @@ def excluded(*events, start=NOON, rulebook="filed", dip=60):
         more=("", "", ",output_schedule,scheduled_mw"),
     )
     files.append(timed("dsr_load", "time,qse,mw", *((each / 60, "Q,50") for each in seconds), start=start))
+    return files, scored(files, start, rulebook)
+
+
+def excluded(*events, start=NOON, rulebook="filed", dip=60):
+    """The minutes at which each entity's newly excluded intervals start, and the reasons."""
+    files, before = without_events(start, rulebook, dip)
     recorded = timed("events", "start,end,kind,qse,resource,deviation_hz,withdrawn", *events, start=start)
-    before, after = (scored(files + more, start, rulebook) for more in ([], [recorded]))
+    after = scored([*files, recorded], start, rulebook)
     changed = after.filter(after["excluded"].ne_missing(before["excluded"]))
     assert changed["passed"].count() == 0
     minutes = {}

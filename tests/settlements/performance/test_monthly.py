@@ -25,6 +25,7 @@ USUAL = {
     "regulating": False,
 }
 NO_GREDP = {"gredp_mw": None, "gredp_pct": None, "passed": None}
+NO_DATA = NO_GREDP | {"excluded": "data missing: telemetry"}
 
 
 def month(*stretches, kind="GEN", estimate=False):
@@ -56,7 +57,7 @@ def test_the_middle_band_includes_both_its_ends():
 
 @pytest.mark.parametrize(("missing", "compliant"), [(432, True), (433, None)])
 def test_withholding_data_cannot_buy_a_pass(missing, compliant):
-    row = month((missing, NO_GREDP | {"excluded": "data missing: telemetry"}))
+    row = month((missing, NO_DATA))
     assert (row["compliant"], row["scored"], bool(row["reason"])) == (
         compliant,
         8640 - missing,
@@ -90,9 +91,6 @@ def test_the_real_battery_is_estimated_as_storage(data):
     instants = rows["interval_start"].dt.epoch("s").to_numpy()[:, None] + np.arange(0, 300, 4)
     output = np.interp(instants, times, [float(run["telemetered_net_output"]) for run in runs]).mean(axis=1)
     assert rows["atg"].to_numpy()[1:] == pytest.approx(output[1:])
-
-
-NO_DATA = NO_GREDP | {"excluded": "data missing: telemetry"}
 
 
 @pytest.mark.parametrize(

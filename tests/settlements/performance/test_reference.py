@@ -123,6 +123,11 @@ def test_random_fleets_agree_across_a_month_end_and_both_clock_changes(start, se
     assert_agrees(*random_fleet(seed, start), start)
 
 
+@pytest.fixture(scope="module")
+def one_fleet():
+    return random_fleet(5, NOON)
+
+
 ORDERS = {
     "by resource": list,
     "by time": sorted,
@@ -134,10 +139,10 @@ ORDERS = {
 
 @pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.parametrize("form", [list, as_parquet])
-def test_any_order_and_form_gives_the_same_in_small_batches(monkeypatch, order, form):
+def test_any_order_and_form_gives_the_same_in_small_batches(monkeypatch, one_fleet, order, form):
     monkeypatch.setattr(streams, "CHUNK_BYTES", 20_000)
     monkeypatch.setattr(telemetry, "_BUFFER_ROWS", 500)
-    files, expected = random_fleet(5, NOON)
+    files, expected = one_fleet
     assert_agrees(form(rearranged(files, ORDERS[order])), expected, NOON)
 
 
@@ -146,9 +151,9 @@ def test_any_order_and_form_gives_the_same_in_small_batches(monkeypatch, order, 
     ("old", "new", "message"),
     [(",0,ON", ",1,ON", "has the same time and resource as row 2 of"), (",ON", ",UP", "'UP' is not one of")],
 )
-def test_a_bad_row_far_into_a_file_is_named(monkeypatch, form, old, new, message):
+def test_a_bad_row_far_into_a_file_is_named(monkeypatch, one_fleet, form, old, new, message):
     monkeypatch.setattr(streams, "CHUNK_BYTES", 20_000)
-    files = rearranged(random_fleet(5, NOON)[0], lambda lines: [*lines, lines[0].replace(old, new)])
+    files = rearranged(one_fleet[0], lambda lines: [*lines, lines[0].replace(old, new)])
     with pytest.raises(InputError, match=f"row {len(files[2].text().splitlines())}.*{message}"):
         scored(form(files))
 
