@@ -15,8 +15,9 @@ from contextlib import contextmanager
 
 import psutil
 
-from benchmarks.home import new_database, new_home
+from benchmarks.home import new_home
 from benchmarks.server import web_server
+from benchmarks.services import new_database
 from benchmarks.timing import TIME, Benchmark
 from settlements.clock import SCED_INTERVAL
 

@@ -11,13 +11,14 @@ _SCHEMA = {
     "required": ["detail"],
 }
 _ERROR = {"application/json": {"schema": {"$ref": "#/components/schemas/Error"}}}
-_RETRY_AFTER = {"description": "Seconds.", "required": True, "schema": {"type": "integer"}}
+_WAIT = {"Retry-After": {"description": "Seconds.", "required": True, "schema": {"type": "integer"}}}
 _REFUSALS = {
     "400": {"description": "The request is at fault, and `detail` says how.", "content": _ERROR},
     "401": {"description": "The token is wrong.", "content": _ERROR},
     "404": {"description": "It is absent, or hidden from you.", "content": _ERROR},
     "410": {"description": "It has expired under the retention policy.", "content": _ERROR},
-    "429": {"description": "Too many requests.", "content": _ERROR, "headers": {"Retry-After": _RETRY_AFTER}},
+    "429": {"description": "Too many requests.", "content": _ERROR, "headers": _WAIT},
+    "503": {"description": "The database is away.", "content": _ERROR, "headers": _WAIT},
 }
 _FORBIDDEN = {"403": {"description": "Your role or token may not submit this.", "content": _ERROR}}
 

@@ -22,7 +22,7 @@ def audited(get_response: View) -> View:
                 response = admin_changes.watched(visit, get_response)
             else:
                 response = get_response(request)
-        if 300 <= response.status_code < 400 or response.status_code in (404, 500):
+        if 300 <= response.status_code < 400 or response.status_code in (404, 500, 503):  # Nothing was shown.
             return response
         is_page = response.get("Content-Type", "").startswith("text/html")
         if is_page and "If-None-Match" in request.headers:  # It is refreshing itself.

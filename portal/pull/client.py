@@ -98,7 +98,7 @@ class Portal:
             tries, pause = tries + 1, min(2 * pause, _LONGEST_PAUSE)
 
     def _response(self, url: str, params: dict[str, Any]) -> requests.Response:
-        """A successful one. When the portal says to wait, every thread does, for as often as it says so."""
+        """A successful one. A rate limit is no failure, however often it is met."""
         while True:
             self._sleep(0)  # Only to notice a stop.
             while (pause := self._not_before - time.monotonic()) > 0:
@@ -110,12 +110,16 @@ class Portal:
                 return response
             with response:
                 asked = _retry_after(response.headers.get("Retry-After", ""))
-                if status != 429 and (status != 503 or asked is None):
+                if status == 429 or (status == 503 and asked is not None):
+                    self._hold_back(max(5 if asked is None else asked, 1))
+                if status != 429:
                     raise self._error(response)
-            pause = max(5 if asked is None else asked, 1)
-            if self._not_before < time.monotonic():
-                self.say(f"The portal asks for a pause of {pause:.0f} s.")
-            self._not_before = max(self._not_before, time.monotonic() + pause)
+
+    def _hold_back(self, pause: float) -> None:
+        """Every thread, and not just this one."""
+        if self._not_before < time.monotonic():
+            self.say(f"The portal asks for a pause of {pause:.0f} s.")
+        self._not_before = max(self._not_before, time.monotonic() + pause)
 
     def _error(self, response: requests.Response) -> Exception:
         status = response.status_code

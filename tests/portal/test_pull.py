@@ -171,6 +171,12 @@ def test_it_waits_as_long_as_it_is_told(portal, pull, folder):
     assert again - refused >= 1
 
 
+def test_an_outage_counts_as_a_failure_even_with_a_time_to_wait(portal, pull, monkeypatch, capsys):
+    monkeypatch.setattr(client, "TRIES", 1)
+    portal.faults["feed"] = [(503, {"Retry-After": "10"}, {})]
+    assert (pull(), "answered 503" in capsys.readouterr().err) == (1, True)
+
+
 def test_the_token_goes_to_no_other_host(portal, pull, folder, monkeypatch, capsys):
     with serving() as other:
         monkeypatch.setenv("http_proxy", other.url)
