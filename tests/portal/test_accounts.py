@@ -162,11 +162,8 @@ def test_a_read_token_submits_nothing_and_other_tokens_do():
     assert reader.delete(reverse("api-crr-portfolio", args=["any", "any"])).status_code == 403
     for page in ("/offers/", "/gredp/requests/", "/accounts/tokens/new/", "/admin/portal/input/add/"):
         assert reader.post(page).status_code in (302, 404)  # Pages take no token.
-    assert {submit(bearer(new_token(browser, "feeder", "submit"))), submit(with_token("staff"))} <= {
-        200,
-        201,
-        202,
-    }
+    feeder = bearer(new_token(browser, "feeder", "submit"))
+    assert [submit(feeder), submit(with_token("staff"))] == [201, 200]  # The second is the same file.
     assert Input.objects.count() == 1
 
 

@@ -114,8 +114,5 @@ def test_a_broken_provider_is_named_and_none_is_offered_unless_set(provider, cli
     assert "cannot be reached" in client.get(back).text
     settings.MIS_OIDC_ISSUER = ""
     assert "/accounts/oidc/" not in client.get("/accounts/login/").text
-    assert (
-        client.post("/accounts/oidc/").status_code
-        == client.get("/accounts/oidc/callback/").status_code
-        == 404
-    )
+    assert client.post("/accounts/oidc/").status_code == 404
+    assert client.get("/accounts/oidc/callback/").status_code == 404

@@ -45,19 +45,9 @@ def python(tmp_path_factory, unavailable):
         return given
     folder = tmp_path_factory.mktemp("gridstatus")
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
-    pip = [
-        sys.executable,
-        "-m",
-        "pip",
-        "--python",
-        folder / "bin/python",
-        "install",
-        "--quiet",
-        "--no-compile",
-    ]
-    done = subprocess.run(
-        [*pip, "--no-deps", "-r", CLIENT / "requirements.txt"], capture_output=True, text=True
-    )
+    pip = [sys.executable, "-m", "pip", "--python", folder / "bin/python"]
+    install = ["install", "--quiet", "--no-compile", "--no-deps", "-r", CLIENT / "requirements.txt"]
+    done = subprocess.run([*pip, *install], capture_output=True, text=True)
     if done.returncode:
         unavailable(f"gridstatus cannot be installed: {done.stderr[-500:]}")
     return folder / "bin/python"
@@ -322,9 +312,8 @@ def test_an_ordinary_day(call, clock):
     check_mappings(call)
 
     start, first_hour = period.start, Period(period.start, period.start + HOUR).steps(SCED_INTERVAL)
-    between = span(start, start + 3 * SCED_INTERVAL).removesuffix(
-        ", error='raise'"
-    )  # These take no such option.
+    # These take no such option.
+    between = span(start, start + 3 * SCED_INTERVAL).removesuffix(", error='raise'")
     check_lmps(call(f"e.get_lmp_by_settlement_point({between})"), first_hour[1:4])
     check_lmps(call(f"e.get_lmp_by_bus({between})"), first_hour[1:4], ("BUS_0", "BUS_1"))
     check_lmps(call("e.get_lmp_by_settlement_point('latest')"), [period.end])

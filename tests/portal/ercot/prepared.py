@@ -3,8 +3,6 @@
 from datetime import UTC, datetime, timedelta
 
 import polars as pl
-import time_machine
-from django.db import transaction
 
 from portal.postings.models import Provenance
 from portal.postings.publish import publish
@@ -13,21 +11,11 @@ from portal.runs.leases import claim
 from portal.runs.models import Run
 from settlements.clock import HOUR, SCED_INTERVAL, SETTLEMENT_INTERVAL, Period, central_iso
 from settlements.results import Table
-from tests.samples import NOON
 
 POINTS = {"HB_NORTH": "HU", "LZ_WEST": "LZ", "RN_1": "RN"}
 LOAD_ZONES = ("LZ_NORTH", "LZ_SOUTH", "LZ_WEST", "LZ_HOUSTON")
 WEATHER_ZONES = ("COAST", "EAST", "FAR_WEST", "NORTH", "NORTH_CENTRAL", "SOUTH_CENTRAL", "SOUTHERN", "WEST")
 FORECAST_HOURS = 6
-
-
-def built_once(blocker, build):
-    """For a module's fixture: `build(clock)`, in a transaction that the module's tests share."""
-    with blocker.unblock(), transaction.atomic():
-        with time_machine.travel(NOON.timestamp() + 10, tick=False) as clock:
-            build(clock)
-        yield
-        transaction.set_rollback(True)
 
 
 def at(text):

@@ -14,7 +14,8 @@ from portal.models import Posting, Representation, Run
 from portal.participants import register
 from settlements.clock import DAY, SCED_INTERVAL, Period
 from settlements.formats.sources import Source
-from tests.portal.ercot.prepared import at, built_once
+from tests.portal.copies import build_or_copy
+from tests.portal.ercot.prepared import at
 from tests.portal.ercot.reading import api, api_rows, listed, members, records, zip_of
 from tests.portal.market import rows, run_until, submit, submit_tables, with_token, work
 from tests.samples import NOON, source, three_bus
@@ -81,14 +82,9 @@ def solve_three_runs(clock):
     run_until(clock, NOON + 2 * SCED_INTERVAL, telemetry)
 
 
-@pytest.fixture(scope="module")
-def _three_runs_of_module(django_db_setup, django_db_blocker):
-    yield from built_once(django_db_blocker, solve_three_runs)
-
-
 @pytest.fixture
-def three_runs(_three_runs_of_module, db):
-    """Built once. What a test adds is rolled back."""
+def three_runs(db, clock, request):
+    build_or_copy(request, solve_three_runs, clock)
 
 
 def disclose(clock, moment=EXPIRY):

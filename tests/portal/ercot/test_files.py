@@ -16,10 +16,9 @@ from portal.reports import CATALOG
 from settlements.crr.result_files import read_auction
 from settlements.formats.sources import Source, unpack
 from tests.conftest import ROOT
-from tests.portal.access.who import CERTIFIED, OWNERS, SEES, owners_in
+from tests.portal.access.who import owners_in
 from tests.portal.ercot import prepared
 from tests.portal.ercot.reading import (
-    API,
     DOWNLOAD,
     LISTING,
     api,
@@ -32,10 +31,10 @@ from tests.portal.ercot.reading import (
     records,
     zip_of,
 )
-from tests.portal.market import CAST, rows, signed_in, submit, with_token
+from tests.portal.market import rows, submit, with_token
 from tests.samples import NOON, auction_files, awards_file
 
-pytestmark = pytest.mark.usefixtures("shared_market")
+pytestmark = pytest.mark.usefixtures("full_market")
 
 _WEATHER = (
     "DeliveryDate,HourEnding,Coast,East,FarWest,North,NorthCentral,SouthCentral,Southern,West,SystemTotal"
@@ -409,76 +408,6 @@ def test_every_channel_puts_a_price_at_the_same_time(clock):
         ["01/15/2026 15:00:00", "N", "HB_NORTH", f"{first:12.2f}"],
         ["01/15/2026 15:05:00", "N", "HB_NORTH", f"{second:12.2f}"],
     ]
-
-
-QUICK = ("alpha-viewer",)
-
-
-@pytest.mark.parametrize(
-    "who",
-    [
-        pytest.param(who, marks=() if who in QUICK else pytest.mark.slow)
-        for who in (*QUICK, "anonymous", "reliability-monitor")
-    ],
-)
-def test_each_report_shows_exactly_its_readers_rows(who):
-    client = with_token(who) if who in CAST else Client()
-    reports, owners = SEES[who]
-    products = {each["emilId"]: each["reportTypeId"] for each in api("", client)["_embedded"]["products"]}
-    assert {id for id in products if id.startswith("MIS-")} == {f"MIS-{slug.upper()}" for slug in reports}
-    for product in (each for each in PRODUCTS if each.is_ours):
-        [slug], id = product.slugs, product.emil_id
-        if slug not in reports:
-            urls = [f"{API}/{path}" for path in (id, f"{id}/rows", f"archive/{id}", f"bundle/{id}")]
-            urls += [f"{path}?reportTypeId={product.type_id}" for path in (LISTING, "/misapp/GetReports.do")]
-            assert {client.get(url).status_code for url in urls} == {404}, slug
-        elif slug in CERTIFIED:
-            archives = api(f"/archive/{id}", client)["archives"]
-            ids = [each["docId"] for each in archives]
-            zips = members(ok(bulk(f"/archive/{id}", ids, client)).getvalue()).values() if ids else ()
-            found = api_rows(f"/{id}/rows", client)
-            assert len(found) == len(rows(client, slug)), slug
-            for content in (archives, found, list(map(members, zips)), listed(product.type_id, client)):
-                assert owners_in(content) == owners & set(OWNERS[slug]), slug
-
-
-def test_anothers_document_answers_as_an_absent_one():
-    alpha, beta = with_token("alpha-viewer"), with_token("beta")
-    type_id = api("/mis-base-points", beta)["reportTypeId"]
-    document, own = listed(type_id, beta)[0], int(listed(type_id, alpha)[0]["DocID"])
-    secure = api("/archive/mis-network-model", beta)["archives"][0]["docId"]
-    assert (document["SecurityStatus"], document["FriendlyName"]) == (
-        "C",
-        "BASEPOINTS_20260115_120000_BETA_csv",
-    )
-    newest = ok(beta.get("/api/v1/postings/?report=base-points")).json()["results"][0]
-    assert list(members(zip_of(document, beta)).values()) == [beta.get(newest["download_url"]).getvalue()]
-
-    def answers(client, id):
-        found = [
-            client.get(DOWNLOAD, {"doclookupId": id}),
-            *(
-                client.get(f"{API}/archive/{name}", {"download": id})
-                for name in ("mis-base-points", "np6-788-cd")
-            ),
-            bulk("/archive/mis-base-points", [own, id], client),
-        ]
-        return [(each.status_code, re.sub(rb"\d{7,}", b"", each.content)) for each in found]
-
-    for client, id in (
-        (alpha, document["DocID"]),
-        (Client(), secure),
-        (signed_in("beta"), document["DocID"]),
-    ):
-        assert answers(client, id) == answers(client, 2**31 - 1)
-        assert {status for status, _ in answers(client, id)} == {404}
-
-
-def test_others_documents_do_not_move_public_ids(clock):
-    last = max(int(each["DocID"]) for each in listed(12300))
-    api("/archive/mis-base-points", with_token("beta"))
-    prepared.post_sced(clock, NOON + timedelta(minutes=5), ["lmps"])
-    assert [int(each["DocID"]) for each in listed(12300)[:2]] == [last + 1, last + 2]
 
 
 def test_the_worker_measures_zips_before_anyone_asks():

@@ -65,9 +65,7 @@ def test_a_token_gets_no_other_token_and_opens_no_other_route():
     assert refused(ask(answer["refresh_token"]))
     assert refused(ask(grant_type="refresh_token", refresh_token=answer["refresh_token"]))
     assert bearer(answer["id_token"]).get("/api/v1/feed/").status_code == 401
-    assert [status(each) for each in (answer["refresh_token"], answer["id_token"] + "x", "", "é:")] == [
-        401
-    ] * 4
+    assert {status(each) for each in (answer["refresh_token"], answer["id_token"] + "x", "", "é:")} == {401}
 
 
 def test_wrong_passwords_lock_the_account_here_and_on_the_page(clock):
