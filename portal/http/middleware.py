@@ -45,10 +45,9 @@ def json_errors(get_response: View) -> View:
     def middleware(request: HttpRequest) -> HttpResponse:
         if not request.path_info.startswith("/api/v1/"):
             return get_response(request)
+        # PostgreSQL takes no NUL.
         if "\0" in request.path_info or "%00" in request.META.get("QUERY_STRING", ""):
-            return JsonResponse(
-                {"detail": "The URL has a NUL character."}, status=400
-            )  # PostgreSQL takes none.
+            return JsonResponse({"detail": "The URL has a NUL character."}, status=400)
         response = get_response(request)
         if response.status_code in (400, 404) and response["Content-Type"].startswith("text/html"):
             detail = "Not found." if response.status_code == 404 else "The request cannot be read."

@@ -42,6 +42,7 @@ class Job:
     compute: Callable[[Run, Rules], Outcome]
     provenance: Provenance = Provenance.COMPUTED
     waits_for: str = ""
+    """A kind of Run that must be finished for the whole period."""
 
     def request(
         self,

@@ -33,7 +33,8 @@ def _storage() -> None:
     """Anyone may ask, and S3 charges for each write. So in production a success stands for a while."""
     if not cache.get(_STORED):
         default_storage.delete(default_storage.save(f"health/{uuid.uuid4()}", ContentFile(b"ok")))
-        cache.set(_STORED, settings.MIS_PRODUCTION, _STORED_STANDS_SECONDS)
+        if settings.MIS_PRODUCTION:
+            cache.set(_STORED, True, _STORED_STANDS_SECONDS)
 
 
 def service_states() -> dict[str, bool]:

@@ -44,7 +44,7 @@ def beat(roles: Collection[str]) -> None:
 
 @contextmanager
 def beating(roles: Collection[str], progress: threading.Event | None = None) -> Iterator[None]:
-    """From a thread, so that a long Run is not taken for death. With `progress`, only after each is set."""
+    """From a thread, so that a long Run is not taken for death. With `progress`, only once that is set."""
     done = threading.Event()
 
     def keep_beating() -> None:

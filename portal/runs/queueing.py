@@ -55,14 +55,13 @@ def _nudge(pk: int, queue: str) -> None:
 def sweep(everything: bool = False) -> list[Run]:
     """Requeue Runs whose worker died and Runs whose message was lost. Returns those given up on.
 
-    `everything` is for a restart, when there is no need to wait for leases to lapse.
+    `everything` is for a restart: it waits for no lease to lapse, and gives up on no Run.
     """
     now = timezone.now()
     running, queued = (Run.objects.filter(status=status) for status in (Status.RUNNING, Status.QUEUED))
     lapsed = running if everything else running.filter(lease_expires_at__lt=now)
-    hopeless = (
-        [] if everything else list(lapsed.filter(attempts__gte=MOST_ATTEMPTS).values_list("pk", flat=True))
-    )
+    too_often = Run.objects.none() if everything else lapsed.filter(attempts__gte=MOST_ATTEMPTS)
+    hopeless = list(too_often.values_list("pk", flat=True))
     lapsed.filter(pk__in=hopeless).update(
         status=Status.CRASHED, lease=None, finished_at=now, log=f"Its worker died {MOST_ATTEMPTS} times."
     )

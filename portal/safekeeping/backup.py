@@ -125,9 +125,11 @@ def _dump(draft: Path, inventory: Inventory) -> dict[str, Any]:
 def _copy_files(inventory: Inventory, pool: Path, draft: Path, tally: Tally) -> Iterator[Row]:
     for file, copy in side_by_side(lambda each: _copy(each, pool, draft), inventory.files(FILES_AT_ONCE)):
         if isinstance(copy, _Copy):
-            tally.files, tally.size = tally.files + 1, tally.size + copy.size
-            tally.new_files += copy.is_new
-            tally.new_size += copy.is_new * copy.size
+            tally.files += 1
+            tally.size += copy.size
+            if copy.is_new:
+                tally.new_files += 1
+                tally.new_size += copy.size
             if may_name_others(file.name):
                 inventory.add_named_in(file, (pool / file.name).read_bytes())
             yield [file.name, copy.size, copy.sha256]
@@ -139,7 +141,10 @@ def _copy_files(inventory: Inventory, pool: Path, draft: Path, tally: Tally) -> 
 
 
 def _copy(file: Named, pool: Path, draft: Path) -> _Copy | str:
-    """Or what is wrong with it. A name stands for one content, so a file that is here is not read again."""
+    """The copy, or what is wrong with the file.
+
+    A name stands for one content, so one that is in the pool is trusted, unless other names are read from it.
+    """
     path, digest = pool / file.name, digest_in(file.name)
     if path.is_file() and (not may_name_others(file.name) or archive.sha256_of(path) == digest):
         return _Copy(path.stat().st_size, digest or archive.sha256_of(path), is_new=False)
@@ -159,8 +164,9 @@ def _copy(file: Named, pool: Path, draft: Path) -> _Copy | str:
 
 def _copy_home(folder: Path) -> None:
     """A key from the environment is the operator's to keep."""
-    for path in [settings.MIS_HOME / SECRET_KEY_FILE] * uses_own_key() + [
-        logins_file()
-    ] * logins_file().exists():
+    paths = [settings.MIS_HOME / SECRET_KEY_FILE] if uses_own_key() else []
+    if logins_file().exists():
+        paths.append(logins_file())
+    for path in paths:
         with archive.private_file(folder / path.name) as file:
             file.write(path.read_bytes())

@@ -47,6 +47,7 @@ class Slice(NamedTuple):
 
 
 def in_reading_order(tables: Iterable[Table]) -> list[Table]:
+    """Which files an Input needs depends on whether it has expired, so that is read first."""
     return sorted(tables, key=lambda table: (table.name != _EXPIRED_INPUTS, table.name))
 
 

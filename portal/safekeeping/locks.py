@@ -28,7 +28,7 @@ def deleting_files() -> Iterator[bool]:
 def _lock(take: str, release: str, mode: int) -> Iterator[bool]:
     """In PostgreSQL if there is one, since other machines may then share the files."""
     if connection.vendor == "postgresql":
-        is_held = _call(take) is not False
+        is_held = _call(take) is not False  # The function that waits returns nothing.
         try:
             yield is_held
         finally:

@@ -49,6 +49,7 @@ _HOLDS: dict[str, tuple[holds.Hold, tuple[str, ...]]] = {
     "a dispute about {} is open": (holds.open_dispute, ("statements",)),
     "a request to recalculate {} is open": (holds.open_recalculation, ("gredp-monthly",)),
 }
+"""By the reason that is given: what finds the first day concerned, and what it holds back."""
 NEVER = date(1900, 1, 1)
 REACH = 2 * DAY
 """A day's results read a little of the days before: a ramp, a held value, or prices carried on."""
@@ -108,24 +109,22 @@ def plans(days: dict[str, int], simulated: bool) -> Iterator[Plan]:
             yield day - REACH, f"a Run for {day} is unfinished"
         recent = plan.postings().filter(posted_at__gte=timezone.now() - LEAST_KEPT)
         if start := recent.aggregate(first=Min("period_start"))["first"]:
-            yield (
-                operating_day(start),
-                f"a posting for {operating_day(start)} is under {LEAST_KEPT.days} days old",
-            )
+            day = operating_day(start)
+            yield day, f"a posting for {day} is under {LEAST_KEPT.days} days old"
 
     for name in TopologicalSorter(needed_by).static_order():
         if name in planned:
             continue
         names = expires_with(name) if name in CATALOG else (name,)
-        named, unnamed = (
-            [each for each in names if each in days],
-            [each for each in names if each not in days],
-        )
-        plan = Plan(names, simulated, days_ago(max(days[each] for each in named)) if named else NEVER)
-        if named and (plan.inputs() if plan.is_of_inputs else plan.postings()).exists():
-            apart = [(NEVER, f"it goes only with {each}, which is kept for ever") for each in unnamed]
+        stated = [days[each] for each in names if each in days]
+        plan = Plan(names, simulated, days_ago(max(stated)) if stated else NEVER)
+        if stated and (plan.inputs() if plan.is_of_inputs else plan.postings()).exists():
+            for_ever = [each for each in names if each not in days]
+            apart = [(NEVER, f"it goes only with {each}, which is kept for ever") for each in for_ever]
             day, why = min(apart or limits(plan), default=(date.max, ""))
-            yield (plan := Plan(names, simulated, day, why) if day < plan.day else plan)
+            if day < plan.day:
+                plan = Plan(names, simulated, day, why)
+            yield plan
         planned |= dict.fromkeys(names, plan)
 
 

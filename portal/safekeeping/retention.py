@@ -86,6 +86,7 @@ def _chains(plan: Plan) -> Iterator[list[tuple[int, str]]]:
         of_them = every.filter(subject__in=subjects - seen)
         # A correction can cover more than what it replaced.
         reaching_on = of_them.filter(period_end__gt=plan.before).values_list("subject", flat=True)
+        # These would otherwise come up again on a later day of a dry run, which removes nothing.
         seen |= set(of_them.filter(period_start__gte=day.end).values_list("subject", flat=True))
         rows = of_them.exclude(subject__in=set(reaching_on)).order_by("subject", "owner")
         batch: list[tuple[int, str]] = []
@@ -94,7 +95,8 @@ def _chains(plan: Plan) -> Iterator[list[tuple[int, str]]]:
             if len(batch) >= _AT_ONCE:
                 yield batch
                 batch = []
-        yield from [batch] * bool(batch)
+        if batch:
+            yield batch
         start = starts.filter(period_start__gte=day.end).first()
 
 
@@ -105,7 +107,8 @@ def _expire_postings(plan: Plan, planned_at: int) -> Iterator[Step]:
             counts = _remove(plan, [id for id, _ in chains])
             steps = [_recorded(Step(slug, plan.simulated, plan.before, n)) for slug, n in counts.items()]
         yield from steps
-        time.sleep(_PAUSE * (len(chains) >= _AT_ONCE))
+        if len(chains) >= _AT_ONCE:
+            time.sleep(_PAUSE)
 
 
 def _hold_still(plan: Plan, planned_at: int) -> None:

@@ -65,17 +65,20 @@ class Check:
         self._found(backup.damaged_parts())
         if self.faults:
             return
-        unusual = {
-            name: digest for name, _, digest in backup.files() if digest != digest_in(name) or not digest
-        }
+        left_out, digests = set(), {}
+        for name, _, digest in backup.files():
+            if digest is None:
+                left_out.add(name)
+            elif not digest_in(name):
+                digests[name] = digest
         with closing(Inventory(keeps_slices=True)) as inventory:
             self._take_stock(inventory, backup.tables, backup.rows)
             for file, reading in self._read(
                 inventory,
                 lambda name: (backup.pool / name).open("rb"),
-                lambda name: digest_in(name) or unusual.get(name),
+                lambda name: digest_in(name) or digests.get(name),
             ):
-                is_to_be_packed_again = is_pack(file.name) and unusual.get(file.name, "") is None
+                is_to_be_packed_again = is_pack(file.name) and file.name in left_out
                 self._report(file, _Reading() if is_to_be_packed_again else reading)
 
     def _take_stock(
@@ -103,7 +106,7 @@ class Check:
                 return _Reading(f"Unreadable ({error.strerror or error})", tuple(slices))
             if kept and slices:
                 wrong = tuple(_mismatches(kept.getvalue(), slices))
-                return _Reading("Rows differ from the posted SHA-256" * bool(wrong), wrong)
+                return _Reading("Rows differ from the posted SHA-256", wrong) if wrong else _Reading()
             return _Reading(handover=kept.getvalue() if kept else None)
 
         tasks = (

@@ -14,11 +14,11 @@ from benchmarks.services import free_port
 from settlements.clock import SCED_INTERVAL, interval_start
 from tests.conftest import ROOT
 from tests.faults.clock import Clock
-from tests.faults.poller import Poller, Refused, get
+from tests.faults.poller import Poller
 from tests.faults.services import PostgreSQL, Redis
 from tests.faults.traps import Trap
 from tests.samples import NOON
-from tests.system.processes import COMMAND, Installation, eventually
+from tests.system.processes import COMMAND, Installation, eventually, http_get
 
 
 def with_faults(folder):
@@ -103,9 +103,7 @@ class Layout:
 
     def health(self):
         try:
-            return json.loads(get(self.port, "/health/", ""))
-        except Refused as refusal:
-            return json.loads(refusal.args[-1])
+            return json.loads(http_get(self.port, "/health/")[1])
         except OSError:
             return {}
 

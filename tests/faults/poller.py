@@ -4,8 +4,8 @@ import hashlib
 import http.client
 import json
 import threading
-from contextlib import closing
-from urllib.parse import urlsplit
+
+from tests.system.processes import http_get
 
 
 class Refused(Exception):
@@ -13,13 +13,9 @@ class Refused(Exception):
 
 
 def get(port, url, token):
-    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=120)) as server:
-        path = urlsplit(url)._replace(scheme="", netloc="").geturl()
-        server.request("GET", path, headers={"Authorization": f"Bearer {token}"})
-        response = server.getresponse()
-        body = response.read()
-    if response.status != 200:
-        raise Refused(response.status, url, body[:200])
+    status, body = http_get(port, url, token)
+    if status != 200:
+        raise Refused(status, url, body[:200])
     return body
 
 

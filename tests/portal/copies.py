@@ -12,6 +12,7 @@ from django.core import mail
 from django.db import connection
 
 _FILLED_BY_MIGRATE = {"django_content_type", "auth_permission"}
+_DIGEST = re.compile("[0-9a-f]{64}")
 _copies = {}
 
 
@@ -63,8 +64,8 @@ def _inserts():
 
 
 def _files_named_in(text):
-    digests, stored = set(re.findall("[0-9a-f]{64}", text)), Path(settings.MIS_HOME, "files").rglob("*")
-    return {path: path.read_bytes() for path in stored if path.name[:64] in digests}
+    digests, stored = set(_DIGEST.findall(text)), Path(settings.MIS_HOME, "files").rglob("*")
+    return {path: path.read_bytes() for path in stored if digests & set(_DIGEST.findall(path.name))}
 
 
 def _restore(copy, clock):

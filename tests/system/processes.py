@@ -25,6 +25,15 @@ def eventually(check, seconds=120):
     return result
 
 
+def http_get(port, url, token=None):
+    """The status and body of a GET on the loopback, whatever host the URL names."""
+    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=120)) as server:
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        server.request("GET", urlsplit(url)._replace(scheme="", netloc="").geturl(), headers=headers)
+        response = server.getresponse()
+        return response.status, response.read()
+
+
 def ended(process):
     try:
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
@@ -99,12 +108,8 @@ class Installation:
             return self.get("/health/")
 
     def get(self, url, token=None, status=200):
-        with closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)) as server:
-            headers = {"Authorization": f"Bearer {token}"} if token else {}
-            server.request("GET", urlsplit(url)._replace(scheme="", netloc="").geturl(), headers=headers)
-            response = server.getresponse()
-            body = response.read()
-        assert response.status == status, (url, body[:500])
+        answered, body = http_get(self.port, url, token)
+        assert answered == status, (url, body[:500])
         return body
 
     def results(self, url, token=None):

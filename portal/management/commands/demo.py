@@ -48,11 +48,8 @@ class Command(PortalCommand):
             portal.wait_until_healthy()
             self.say("\n" + _LOGIN_ROW.format("Username", "Password", "Role", "Participant"))
             for each in logins:
-                self.say(
-                    _LOGIN_ROW.format(
-                        *(each[n] or "" for n in ("username", "password", "role", "participant"))
-                    )
-                )
+                cells = (each[name] or "" for name in ("username", "password", "role", "participant"))
+                self.say(_LOGIN_ROW.format(*cells))
             self.say(f"These logins and their API tokens are in {logins_file()}\n\n")
             self.say(f"Ready: {portal.listener.url} (simulated data; Ctrl-C stops it)")
             tasks.example_history.delay()  # What waited for the opening need not wait for the schedule too.

@@ -32,9 +32,11 @@ class Command(SafekeepingCommand):
         removed, held = Counter[str](), []
         for step in retention.foreseen() if dry_run else retention.apply():
             removed[f"{_named(step)}{_limit(step)}"] += step.number
-            held += [f"Held back: {_named(step)}, since {step.held_because}."] * bool(step.held_because)
-        for what, number in (+removed).items():
-            self.say(f"{'Would remove' if dry_run else 'Removed'} {number:,}: {what}")
+            if step.held_because:
+                held.append(f"Held back: {_named(step)}, since {step.held_because}.")
+        for what, number in removed.items():
+            if number:
+                self.say(f"{'Would remove' if dry_run else 'Removed'} {number:,}: {what}")
         for line in held:
             self.say(line)
         if not removed.total():

@@ -37,9 +37,9 @@ def overwrite(path, data):
     path.write_bytes(data)
 
 
-def flip_a_bit(path, at=None):
+def flip_a_bit(path):
     data = bytearray(path.read_bytes())
-    data[len(data) // 2 if at is None else at] ^= 1
+    data[len(data) // 2] ^= 1
     overwrite(path, data)
 
 

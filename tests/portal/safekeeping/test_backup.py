@@ -3,11 +3,11 @@
 import fcntl
 import hashlib
 import json
-import os
 import stat
 from datetime import timedelta
 
 import pytest
+from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import connection
 from django.utils import timezone
@@ -20,6 +20,7 @@ from portal.safekeeping import archive, backup, restore
 from portal.storage.files import fetch, store, walk
 from settlements.clock import DAY, SCED_INTERVAL
 from tests.portal import accounts, history
+from tests.portal.copies import build_or_copy
 from tests.portal.ercot import reading
 from tests.portal.market import rows, run_until, with_token, work
 from tests.portal.safekeeping.helpers import (
@@ -30,6 +31,7 @@ from tests.portal.safekeeping.helpers import (
     flip_a_bit,
     lose_everything,
     overwrite,
+    use_storage,
 )
 from tests.s3 import s3_server
 from tests.samples import NOON
@@ -37,12 +39,21 @@ from tests.samples import NOON
 LMPS, AUCTION_RESULTS = 12300, 11201
 
 
-@pytest.fixture
-def prices(db, settings, tmp_path):
-    """Three days of them, packed, in a folder of their own."""
-    lose_everything(settings, tmp_path / "files")
+def post_and_pack():
     history.post_every_time()
     history.compact_all()
+
+
+@pytest.fixture
+def prices(db, request, settings, tmp_path):
+    """Three days of them, packed, in a folder of their own."""
+    build_or_copy(request, post_and_pack)
+    contents = {
+        each.file: fetch(each.file) for model in (Posting, Compaction) for each in model.objects.all()
+    }
+    use_storage(settings, tmp_path / "files")
+    for name, data in contents.items():
+        default_storage.save(name, ContentFile(data))
     return tmp_path / "files"
 
 
@@ -148,7 +159,7 @@ def test_verify_names_each_kind_of_damage(market, files, tmp_path):
 def test_verify_finds_holes_and_changed_rows_and_lists_strays(prices, clock):
     stray, _ = store("postings/lmps", b"left by a failed Run"), store("pending", b"an upload")
     assert "Nothing names" not in command("verify")
-    clock.move_to(os.stat(prices / stray).st_mtime + 7200)  # noqa: PTH116
+    clock.move_to((prices / stray).stat().st_mtime + 7200)
     assert [each for each in command("verify").splitlines() if "Nothing" in each] == [
         f"Nothing names: {stray} (20 bytes)"
     ]
