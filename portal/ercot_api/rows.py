@@ -106,19 +106,18 @@ class Selection:
 
     def page(self, paging: Paging) -> tuple[pl.DataFrame, int]:
         """Its rows as JSON values, and how many match on all pages."""
-        blocks = self._blocks()
         in_time_order = self.sort is None or self.sort.reach == SAME_TIME
         is_by_time_alone = len(self.tests) == len(self.sure_starts) + len(self.sure_ends)
         if in_time_order and is_by_time_alone and not self.layout.gather:
-            rows, total = self._counted_page(blocks[::-1] if self.descending else blocks, paging)
+            rows, total = self._counted_page(paging)
         else:
-            rows, total = self._searched_page(blocks, paging)
+            rows, total = self._searched_page(paging)
         return select(rows, [each.in_json for each in self.layout.fields]), total
 
-    def _counted_page(self, blocks: list[tuple[Period, int]], paging: Paging) -> tuple[pl.DataFrame, int]:
+    def _counted_page(self, paging: Paging) -> tuple[pl.DataFrame, int]:
         """The database knows how many rows a period has, so only the page and the range's ends are read."""
         total, skipped, wanted = 0, 0, []
-        for period, count in blocks:
+        for period, count in self._blocks()[:: -1 if self.descending else 1]:
             is_inside = all(each <= period.start for each in self.sure_starts)
             if not (is_inside and all(period.end <= each for each in self.sure_ends)):
                 count = self._read(period).height
@@ -132,12 +131,12 @@ class Selection:
         )
         return self._ordered(self._read(span)).slice(paging.first - skipped, paging.size), total
 
-    def _searched_page(self, blocks: list[tuple[Period, int]], paging: Paging) -> tuple[pl.DataFrame, int]:
+    def _searched_page(self, paging: Paging) -> tuple[pl.DataFrame, int]:
         most = settings.MIS_MAX_SEARCHED_ROWS * (_NARROWED_BY_KEY if self.keys else 1)
-        if sum(count for _, count in blocks) > most:
+        if self._query.postings().count_rows() > most:
             raise InputError(f"The filters would search more than {most:,} rows. Narrow the dates.")
         parts, total = [self._read(None)], 0
-        for period in _joined(blocks, _READ_AT_ONCE * (_NARROWED_BY_KEY if self.keys else 1)):
+        for period in _joined(self._blocks(), _READ_AT_ONCE * (_NARROWED_BY_KEY if self.keys else 1)):
             parts.append(self._read(period))
             if (total := total + parts[-1].height) > MOST_MATCHES:
                 raise InputError(f"More than {MOST_MATCHES:,} rows match. Narrow the filters.")

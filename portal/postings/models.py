@@ -2,7 +2,7 @@ from datetime import datetime
 from typing import Self
 
 from django.db import models
-from django.db.models import Case, Exists, Max, OuterRef, Q, When
+from django.db.models import Case, Exists, Max, OuterRef, Q, Sum, When
 
 from portal.participants.access import Access, Area, Reader
 from portal.participants.owned import Immutable, Owned, OwnedQuerySet
@@ -35,6 +35,9 @@ class PostingQuerySet(OwnedQuerySet["Posting"]):
         """Those that no correction has replaced, now or at a past time."""
         posted = self.filter(posted_at__lte=as_of) if as_of else self
         return posted.filter(~Exists(_corrections(as_of).filter(replaces=OuterRef("pk"))))
+
+    def count_rows(self) -> int:
+        return int(self.aggregate(rows=Sum("row_count", default=0))["rows"])
 
     def changed_at(self, as_of: datetime) -> datetime | None:
         """When one of these was last posted or replaced, up to a time."""

@@ -24,6 +24,8 @@ _VERSION = 1
 _LEAST_ROWS_A_BLOCK = 2048
 _MOST_ENTRIES_A_COLUMN = 10_000
 _SAMPLE_ROWS = 100_000
+Wanted = Mapping[str, Sequence[object]]
+"""By column, the values of which a row must have one."""
 
 
 class Block(NamedTuple):
@@ -58,25 +60,14 @@ def write_pack(report: Report, rows: pl.DataFrame, file: IO[bytes]) -> None:
     file.write(index + len(index).to_bytes(8, "big"))
 
 
-def read_blocks(
-    name: str, wanted: Mapping[str, Sequence[object]], most_rows: int
-) -> dict[Block, bytes] | None:
+def read_blocks(name: str, wanted: Wanted, most_rows: int) -> dict[Block, bytes] | None:
     """The blocks that may hold the values wanted, or None if they are too large or the pack has gone."""
     try:
         file = default_storage.open(name)
     except FileNotFoundError:
         return None
     with file:
-        file.seek(-8, io.SEEK_END)
-        length = int.from_bytes(file.read(8), "big")
-        file.seek(-8 - length, io.SEEK_END)
-        index = file.read(length)
-        choices = [
-            {block for value in values for block in _found(index, [column, value])}
-            for column, values in wanted.items()
-            if _key([column]) in index
-        ]
-        blocks = sorted(set.intersection(*choices)) if choices else _found(index, [])
+        blocks = _holding(_index(file), wanted)
         if sum(block.rows for block in blocks) > most_rows:
             return None
         found = {}
@@ -84,6 +75,33 @@ def read_blocks(
             file.seek(block.offset)
             found[block] = file.read(block.length)
         return found
+
+
+def count_rows(name: str, wanted: Wanted) -> tuple[int, int] | None:
+    """Those of the blocks that may hold the values wanted, and of the whole pack, or None if it has gone."""
+    try:
+        with default_storage.open(name) as file:
+            index = _index(file)
+    except FileNotFoundError:
+        return None
+    some, every = (sum(block.rows for block in _holding(index, each)) for each in (wanted, {}))
+    return some, every
+
+
+def _index(file: IO[bytes]) -> bytes:
+    file.seek(-8, io.SEEK_END)
+    length = int.from_bytes(file.read(8), "big")
+    file.seek(-8 - length, io.SEEK_END)
+    return file.read(length)
+
+
+def _holding(index: bytes, wanted: Wanted) -> list[Block]:
+    choices = [
+        {block for value in values for block in _found(index, [column, value])}
+        for column, values in wanted.items()
+        if _key([column]) in index
+    ]
+    return sorted(set.intersection(*choices)) if choices else _found(index, [])
 
 
 def _grouped(rows: pl.DataFrame, keys: list[str]) -> tuple[pl.Series, list[int]]:

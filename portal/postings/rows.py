@@ -20,6 +20,8 @@ from settlements.errors import InputError
 from settlements.formats.canonical import canonical_csv
 
 MOST_ROWS = 1_000_000
+_SHORT_SEARCH = 1_000_000
+"""Most searches pass over fewer rows, and so are spared the count of their whole range."""
 
 
 class DamagedFile(Exception):
@@ -33,6 +35,12 @@ class TooManyRows(InputError):
 class TooWideASearch(TooManyRows):
     """So few rows match that finding them would hold a request for too long."""
 
+    def __init__(self) -> None:
+        super().__init__(
+            f"The filters pass over more than {settings.MIS_MAX_SEARCHED_ROWS:,} rows. "
+            "Add dates, or download CSV or Parquet."
+        )
+
 
 @dataclass
 class _Search:
@@ -44,10 +52,8 @@ class _Search:
 
     def count(self, rows: int, start: datetime) -> None:
         self.passed_over, self.reached = self.passed_over + rows, start
-        if self.passed_over > (most := settings.MIS_MAX_SEARCHED_ROWS):
-            raise TooWideASearch(
-                f"The filters pass over more than {most:,} rows. Add dates, or download CSV or Parquet."
-            )
+        if self.passed_over > settings.MIS_MAX_SEARCHED_ROWS:
+            raise TooWideASearch
 
 
 @dataclass(frozen=True)
@@ -76,14 +82,24 @@ def rows_of(report: Report, postings: Iterable[Posting]) -> pl.DataFrame:
 
 
 def all_rows(query: RowQuery, most: int = MOST_ROWS) -> pl.DataFrame:
-    rows, more = page_of_rows(query, most, may_be_short=False)
-    if more:
-        raise TooManyRows(f"More than {most:,} rows match. Narrow the filters, or download CSV or Parquet.")
-    return rows
+    """Every matching row. A search that cannot end within the limits is refused near its start."""
+    snapshot, search = Snapshot.of(query), _Search()
+    parts, count, is_counted = [no_rows(query.report)], 0, False
+    for rows in snapshot.batches(search.count):
+        if (count := count + rows.height) > most:
+            raise TooManyRows(
+                f"More than {most:,} rows match. Narrow the filters, or download CSV or Parquet."
+            )
+        if search.passed_over > _SHORT_SEARCH and not is_counted:
+            if snapshot.reads_more_than(most + settings.MIS_MAX_SEARCHED_ROWS):
+                raise TooWideASearch
+            is_counted = True
+        parts.append(rows)
+    return pl.concat(parts).drop(PLACE)
 
 
 def page_of_rows(
-    query: RowQuery, size: int, start: Position | None = None, may_be_short: bool = True
+    query: RowQuery, size: int, start: Position | None = None
 ) -> tuple[pl.DataFrame, Position | None]:
     """Up to `size` matching rows from `start` on, and where the next page starts.
 
@@ -102,7 +118,7 @@ def page_of_rows(
                 break
             count += rows.height
     except TooWideASearch:
-        if not (may_be_short and search.reached and search.reached > snapshot.since):
+        if not (search.reached and search.reached > snapshot.since):
             raise
         parts = [each.filter(pl.col(START) < search.reached) for each in parts]
         later = snapshot.query.postings().filter(period_start__gte=search.reached)

@@ -1,10 +1,10 @@
 """A query's rows as they stood at one moment, from packs where they serve and from posted files elsewhere."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
-from itertools import groupby
+from itertools import accumulate, groupby
 
 import polars as pl
 
@@ -63,6 +63,21 @@ class Snapshot:
         """The matching rows in order, each with its PLACE. A batch may be empty."""
         return noted(self.query, self._matching(passed_over))
 
+    def reads_more_than(self, most: int) -> bool:
+        """Whether `batches` would read so many rows. It asks only the database and the packs' indexes."""
+        return any(total > most for total in accumulate(map(self._rows_to_read, self._stretches)))
+
+    def _rows_to_read(self, stretch: _Stretch) -> int:
+        if stretch.pack and (counts := packs.count_rows(stretch.pack.file, self._wanted)):
+            in_blocks, in_pack = counts
+            if in_blocks <= self._most_packed_rows:
+                return in_blocks
+            # A monitor's day has tens of thousands of postings, which are slow to add up.
+            sees_all = self.query.report.topic in Access.of(self.query.user).oversees
+            if sees_all and self._covers(stretch.pack):
+                return in_pack
+        return self._postings(stretch).count_rows()
+
     def _matching(self, passed_over: PassedOver) -> Iterator[pl.DataFrame]:
         for read, rows in self._batches():
             if read.height > rows.height:
@@ -71,10 +86,11 @@ class Snapshot:
 
     def _batches(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
         """The rows that were read, and those of them that match."""
-        predicate, wanted, held = self.query.predicate(), self._wanted(), _Held()
-        most_rows = _MOST_PACKED_ROWS if wanted else min(_MOST_PACKED_ROWS, BATCH_ROWS)
+        predicate, held = self.query.predicate(), _Held()
         for stretch in self._stretches:
-            blocks = stretch.pack and packs.read_blocks(stretch.pack.file, wanted, most_rows)
+            blocks = stretch.pack and packs.read_blocks(
+                stretch.pack.file, self._wanted, self._most_packed_rows
+            )
             if blocks is None:
                 yield from held.release(predicate)
                 slices = slices_of(self._postings(stretch))
@@ -94,10 +110,15 @@ class Snapshot:
     def _postings(self, stretch: _Stretch) -> PostingQuerySet:
         return _within(self.query.postings(), stretch.start, stretch.end)
 
-    def _wanted(self) -> Mapping[str, Sequence[object]]:
+    @cached_property
+    def _wanted(self) -> packs.Wanted:
         """What spares reading a pack's other blocks. It decides nothing about access."""
         owner = sole_owner(self.query.report, self.query.user)
         return {**self.query.keys} | ({} if owner is None else {packs.OWNER: [owner]})
+
+    @property
+    def _most_packed_rows(self) -> int:
+        return _MOST_PACKED_ROWS if self._wanted else min(_MOST_PACKED_ROWS, BATCH_ROWS)
 
     @cached_property
     def _stretches(self) -> list[_Stretch]:
@@ -121,11 +142,11 @@ class Snapshot:
 
     def _takes_whole(self, pack: Compaction) -> bool:
         """Never a Certified pack: each of its rows must belong to a posting that `visible_to` gives."""
-        query = self.query
-        is_open = pack.area != Area.CERTIFIED and Access.of(query.user).reaches(
-            Area(pack.area), query.report.topic
-        )
-        return is_open and (query.start or _FIRST) <= pack.start and pack.end <= (query.end or _LAST)
+        is_open = Access.of(self.query.user).reaches(Area(pack.area), self.query.report.topic)
+        return pack.area != Area.CERTIFIED and is_open and self._covers(pack)
+
+    def _covers(self, pack: Compaction) -> bool:
+        return (self.query.start or _FIRST) <= pack.start and pack.end <= (self.query.end or _LAST)
 
 
 class _Held:

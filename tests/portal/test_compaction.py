@@ -214,6 +214,28 @@ def test_an_owners_query_decodes_only_its_own_rows_of_a_posted_file(monkeypatch)
     assert [part["resource"].to_list() for part in decoded] == [["BETA_UNIT"]]
 
 
+@pytest.mark.parametrize("most_packed_rows", [1, 4, 100])
+def test_the_rows_that_a_query_will_read_are_counted_exactly_and_unread(
+    monkeypatch, opened, most_packed_rows
+):
+    monkeypatch.setattr(snapshot, "_MOST_PACKED_ROWS", most_packed_rows)
+    register_units()
+    post_every_time()
+    for time in TIMES:
+        post_base_points(time, 10)
+    compact_all()
+    post_prices(TIMES[0], 70)
+    stored_packs(FIRST_DAY + 2 * DAY)[0].unlink()
+    queries = [HUB, replace(HUB, keys={}), replace(HUB, user=user("staff"), keys={"run_time": [TIMES[2]]})]
+    queries += [RowQuery(BASE_POINTS, user(who), False) for who in ("beta", "market-monitor", "nobody")]
+    for query in queries + [replace(each, start=TIMES[3]) for each in queries]:
+        taken, passed_over = snapshot.Snapshot.of(query), []
+        matched = sum(map(len, taken.batches(lambda rows, _, heard=passed_over: heard.append(rows))))
+        read = matched + sum(passed_over)
+        opened.clear()
+        assert (taken.reads_more_than(read - 1), taken.reads_more_than(read), opened) == (True, False, [])
+
+
 def test_a_secure_pack_is_closed_to_the_public(monkeypatch):
     report = CATALOG["contingencies-not-enforced"]
     monkeypatch.setattr(job, "packed_reports", lambda: [report])

@@ -19,6 +19,8 @@ from settlements.errors import InputError
 from settlements.formats import limits
 from settlements.formats.limits import MIB
 from tests.auction_samples import BIDS, bid_file
+from tests.capped import answers_of
+from tests.portal import oversized_queries
 from tests.portal.auctions import NAME, opened
 from tests.portal.history import POINTS, TIMES, compact_all, post_every_time
 from tests.portal.market import submit, user
@@ -92,6 +94,14 @@ def test_a_search_is_bounded_unless_it_is_streamed(client, settings):
     ercots = "/api/public-reports/np6-788-cd/lmp_node_zone_hub"
     assert f"search more than {most} rows" in client.get(ercots, {"LMPFrom": 1000}).json()["message"]
     assert client.get(ercots).json()["_meta"]["totalRecords"] == len(TIMES) * len(POINTS)
+
+
+@pytest.mark.slow
+def test_past_each_limit_on_a_query_comes_a_clear_refusal_within_a_cap_on_memory_and_time():
+    for (status, text), (url, expected, refusal) in zip(
+        answers_of(oversized_queries), oversized_queries.CASES, strict=True
+    ):
+        assert (status, refusal in text) == (expected, True), url
 
 
 @pytest.mark.parametrize("is_packed", [False, True])

@@ -1,12 +1,7 @@
-"""Reads a file past each real limit, in a process whose memory and CPU time are capped.
-
-It prints each refusal. Running out of either ends the process instead.
-"""
+"""Reads a file past each real limit, in a process whose memory and CPU time are capped."""
 
 import gzip
 import io
-import json
-import resource
 import zipfile
 import zlib
 
@@ -22,8 +17,8 @@ from settlements.formats.limits import MIB, OPERATOR, PARTICIPANT, limited_to
 from settlements.formats.matpower import read_matrices
 from settlements.formats.sources import Source, unpack
 from settlements.formats.table import read_table
+from tests.capped import print_answers
 
-MOST_MEMORY, MOST_SECONDS = 1024 * MIB, 30
 NAMES = Layout("names", (Field("name"), Field("mw", "number", optional=True)))
 BIDS = b"side,hedge_type,source,sink,time_of_use,start_date,end_date,mw,price\n"
 
@@ -116,14 +111,16 @@ CASES = [
     (OPERATOR, read_matrices, lambda: b"mpc.bus = [" + b"\r" * 200_000 + b"1 " * 200_000, "never closed"),
 ]
 
+
+def refusal(limits, read, make, _expected):
+    file = Source("t", make())
+    try:
+        with limited_to(limits):
+            read(file)
+    except InputError as error:
+        return str(error)
+    return "accepted"
+
+
 if __name__ == "__main__":
-    resource.setrlimit(resource.RLIMIT_DATA, (MOST_MEMORY, MOST_MEMORY))
-    resource.setrlimit(resource.RLIMIT_CPU, (MOST_SECONDS, MOST_SECONDS))
-    for limits, read, make, _ in CASES:
-        file, answer = Source("t", make()), "accepted"
-        try:
-            with limited_to(limits):
-                read(file)
-        except InputError as error:
-            answer = str(error)
-        print(json.dumps(answer), flush=True)
+    print_answers((refusal(*case) for case in CASES), most_mib=1024, most_seconds=30)
