@@ -82,11 +82,12 @@ class Shelf:
 
     def months(self) -> list[date]:
         """Those with files, newest first."""
+        files: QuerySet[Any]
         if self.product.is_ours:  # Without giving each posting its document first.
-            starts = self.postings().standing().datetimes("posted_at", "month", "DESC", tzinfo=CENTRAL)
+            files, time = self.postings().standing(), "posted_at"
         else:
-            starts = self._standing().datetimes("published", "month", "DESC", tzinfo=CENTRAL)
-        return list(map(operating_day, starts))
+            files, time = self._standing(), "published"
+        return list(map(operating_day, files.datetimes(time, "month", "DESC", tzinfo=CENTRAL)))
 
     def listed(self) -> list[tuple[datetime, Document]]:
         """The display window, newest first, each with its PublishDate."""
