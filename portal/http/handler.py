@@ -22,6 +22,8 @@ from portal.http.addresses import address_of
 from portal.http.responses import release_connection
 
 LARGE_UPLOAD_BYTES, LARGE_UPLOADS_AT_ONCE = 16 << 20, 2
+LARGE_TOKEN_END = "-large"
+"""Ends the token of a large upload that waits for its confirmation, which checks it again."""
 
 
 class Handler(ASGIHandler):
@@ -62,5 +64,7 @@ class Handler(ASGIHandler):
 
 def _is_large(request: HttpRequest) -> bool:
     """Django reads no upload whose length is not declared."""
+    if request.method == "POST" and request.path_info.endswith(f"{LARGE_TOKEN_END}/"):
+        return True
     declared = request.META.get("CONTENT_LENGTH", "")[:30]
     return bool(declared.isdecimal() and int(declared) > LARGE_UPLOAD_BYTES)

@@ -17,6 +17,7 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.utils import timezone
 
+from portal.http.handler import LARGE_TOKEN_END, LARGE_UPLOAD_BYTES
 from portal.intake.accept import kinds_open_to
 from portal.intake.models import Input
 from portal.intake.submission import Submission
@@ -28,7 +29,7 @@ from settlements.formats.sources import Source
 FOLDER = "pending"
 LIFETIME = timedelta(hours=1)
 MOST_EACH = 10
-_TOKEN = re.compile("[0-9]{10}-[0-9a-f]{32}")
+_TOKEN = re.compile(f"[0-9]{{10}}-[0-9a-f]{{32}}({LARGE_TOKEN_END})?")
 _KEPT = [each.name for each in fields(Submission) if each.name not in ("files", "user", "effective")]
 
 
@@ -71,8 +72,9 @@ def hold(submission: Submission, preview: dict[str, Any]) -> Pending:
     """Files with faults can never be stored, so only their preview is kept."""
     assert submission.user
     sweep(making_room_for=submission.user)
-    token, user = new_token(), submission.user
     files = [] if preview["faults"] else submission.files
+    is_large = sum(len(file.data) for file in files) > LARGE_UPLOAD_BYTES
+    token, user = new_token() + LARGE_TOKEN_END * is_large, submission.user
     for number, file in enumerate(files):
         default_storage.save(_path(token, user, number), ContentFile(file.data))
     record: dict[str, Any] = {

@@ -30,16 +30,17 @@ class Crowd:
 
 
 @pytest.mark.parametrize(
-    ("addresses", "body_bytes", "at_once"), [(9, 0, 6), (1, 0, 3), (9, LARGE_UPLOAD_BYTES + 1, 2)]
+    ("addresses", "page", "body_bytes", "at_once"),
+    [(9, "a", 0, 6), (1, "a", 0, 3), (9, "a", LARGE_UPLOAD_BYTES + 1, 2), (9, "a-large", 0, 2)],
 )
 def test_a_crowd_takes_turns_and_a_download_that_nobody_reads_holds_none(
-    settings, addresses, body_bytes, at_once
+    settings, addresses, page, body_bytes, at_once
 ):
     class Routes:
-        urlpatterns = [path("", Crowd.page), path("live/", HttpResponse, name="health-live")]
+        urlpatterns = [path(f"{page}/", Crowd.page), path("live/", HttpResponse, name="health-live")]
 
     def request(number):
-        asked = AsyncRequestFactory().get("/")
+        asked = AsyncRequestFactory().post(f"/{page}/")
         asked.META |= {"REMOTE_ADDR": f"192.0.2.{number % addresses}", "CONTENT_LENGTH": str(body_bytes)}
         return asked
 

@@ -105,6 +105,15 @@ def test_waiting_uploads_are_discarded_expire_and_do_not_pile_up(real_time, cloc
     assert waiting() == []
 
 
+def test_a_large_upload_is_confirmed_only_at_an_address_that_waits_its_turn(real_time, monkeypatch):
+    monkeypatch.setattr(pending, "LARGE_UPLOAD_BYTES", len(OFFER.data) - 1)
+    beta = signed_in("beta")
+    url = offer(beta).url
+    assert url.endswith("-large/")
+    assert beta.post(url.replace("-large", "")).status_code == 404
+    assert "Accepted." in beta.post(url, follow=True).text
+
+
 def test_every_fault_is_listed_by_row_and_column(real_time):
     staff = signed_in("staff")
     file = source("=load.csv", "Time,Zone,MW", *(f"soon,LZ_1,x{n}" for n in range(130)))
