@@ -3,6 +3,7 @@
 from portal.alerts.models import Alert, Event
 from portal.auctions.models import CreditLimit, CrrAuction
 from portal.audit.models import AuditEntry
+from portal.config import lookups  # noqa: F401
 from portal.ercot_api.models import Document, SpentIds
 from portal.example.models import ExampleMarket
 from portal.intake.expiry import ExpiredInput

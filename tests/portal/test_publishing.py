@@ -4,8 +4,9 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from django.contrib.auth.models import AnonymousUser
 from django.core.files.storage import default_storage
-from django.db import IntegrityError, transaction
+from django.db import IntegrityError, connection, transaction
 
 from portal.intake.models import Input
 from portal.jobs.crr.disclosing import DISCLOSE
@@ -13,6 +14,7 @@ from portal.jobs.requests import rerun
 from portal.participants.models import Representation
 from portal.postings.models import Posting, Provenance
 from portal.postings.publish import publish
+from portal.postings.query import RowQuery
 from portal.postings.rows import DamagedFile, posted_bytes
 from portal.reports import CATALOG
 from portal.runs.leases import claim
@@ -70,6 +72,16 @@ def test_the_database_ties_certified_to_having_an_owner(real_time, report, area)
     copy = {name: value for name, value in values.items() if name not in ("id", "uid")}
     with pytest.raises(IntegrityError, match="certified_exactly_when_owned"), transaction.atomic():
         Posting.objects.create(**copy | {"sequence": 999, "area": area})
+
+
+@pytest.mark.one_database
+@pytest.mark.parametrize("simulated", [False, True])
+def test_sqlite_finds_the_latest_posting_without_sorting_a_reports_history(db, simulated):
+    if connection.vendor != "sqlite":
+        pytest.skip("PostgreSQL plans by the size of the table")
+    plan = RowQuery(CATALOG["lmps"], AnonymousUser(), simulated).history().order_by("-period_start").explain()
+    assert "(report=? AND simulated=?)" in plan
+    assert "TEMP B-TREE" not in plan
 
 
 def test_a_correction_names_the_old_posting_and_as_of_gives_the_past(market, clock):
