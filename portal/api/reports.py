@@ -12,12 +12,13 @@ from rest_framework.response import Response
 from portal.api.base import PAGING, at_cursor, page_size, url_with
 from portal.api.downloads import download, weak_etag
 from portal.api.schema import CONDITIONAL, FILES, FORMAT, NOT_MODIFIED, PAGING_PARAMETERS
-from portal.api.serializers import ERRORS, ReportSerializer, ReportStatusSerializer, list_of
+from portal.api.serializers import ReportSerializer, ReportStatusSerializer, list_of
 from portal.http.responses import conditional
 from portal.postings.formats import FORMATS, json_rows
+from portal.postings.notes import notes
 from portal.postings.query import RowQuery, refuse_unknown
 from portal.postings.rows import Position, page_of_rows
-from portal.postings.timeliness import notes, timeliness
+from portal.postings.timeliness import timeliness
 from portal.reports import report_or_404, reports_for
 from settlements.clock import central_iso
 from settlements.errors import InputError
@@ -32,7 +33,7 @@ def report_list(request: Request) -> Response:
     return Response({"results": ReportSerializer(reports_for(request.user), many=True).data, "next": None})  # type: ignore[arg-type]
 
 
-@extend_schema(responses={200: ReportStatusSerializer, **ERRORS})
+@extend_schema(responses=ReportStatusSerializer)
 @api_view()
 def report_detail(request: Request, slug: str) -> Response:
     """One report, and whether it is on time."""
@@ -53,7 +54,7 @@ def report_detail(request: Request, slug: str) -> Response:
 
 @extend_schema(
     parameters=[FORMAT, *PAGING_PARAMETERS, *CONDITIONAL],
-    responses={(200, "application/json"): OpenApiTypes.OBJECT, **FILES, **NOT_MODIFIED, **ERRORS},
+    responses={(200, "application/json"): OpenApiTypes.OBJECT, **FILES, **NOT_MODIFIED},
 )
 @api_view()
 def report_rows(request: Request, slug: str) -> HttpResponseBase:
@@ -77,9 +78,7 @@ def report_rows(request: Request, slug: str) -> HttpResponseBase:
     return conditional(request, etag, lambda: Response({"results": json_rows(rows), **beside}))
 
 
-@extend_schema(
-    operation_id="reports_download", parameters=CONDITIONAL, responses={**FILES, **NOT_MODIFIED, **ERRORS}
-)
+@extend_schema(operation_id="reports_download", parameters=CONDITIONAL, responses={**FILES, **NOT_MODIFIED})
 @api_view()
 def report_download(request: Request, slug: str, extension: str) -> HttpResponseBase:
     """The same rows as one file."""

@@ -22,7 +22,7 @@ def _open_to(user: Reader) -> Q:
 
 
 class PostingQuerySet(OwnedQuerySet["Posting"]):
-    def visible_to(self, user: Reader, report: str | None = None) -> Self:
+    def visible_to(self, user: Reader, report: str | OuterRef | None = None) -> Self:
         """The one gate. Certified rows were split by owner when published, so no view filters rows."""
         is_visible = _open_to(user)
         if report is None:

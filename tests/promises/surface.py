@@ -110,7 +110,7 @@ def _commands():
 
 
 def _input_columns():
-    from portal.intake import performance as gredp_intake
+    from portal.intake import gredp_requests as gredp_intake
     from portal.intake import registrations, statement_requests
 
     layouts = [(name.upper().replace("-", "_"), table.layout) for name, table in TABLES.items()]

@@ -11,15 +11,16 @@ from django.views.decorators.http import require_safe
 from portal.participants.series import SERIES
 from portal.postings.formats import FORMATS
 from portal.postings.models import Posting, Provenance
+from portal.postings.notes import notes
 from portal.postings.query import RowQuery, has_series
 from portal.postings.rows import MOST_ROWS, TooManyRows, all_rows
-from portal.postings.timeliness import notes, timeliness
+from portal.postings.timeliness import timeliness
 from portal.reports import report_or_404
 from portal.reports.declaration import Report
 from portal.web.finding.points import PRICE_REPORTS
-from portal.web.parts.charts import chart_of
 from portal.web.parts.presets import Preset, presets
 from portal.web.parts.tables import ROWS_A_PAGE, TABLE_PARAMS, table_page
+from portal.web.reports.chart import chart_of
 from portal.web.reports.filters import filters_of
 from settlements.clock import central_iso, central_label
 from settlements.errors import InputError
