@@ -123,7 +123,7 @@ def measure(count: int, links: str = "none") -> dict[str, float]:
     return {
         "seconds": time.perf_counter() - began,
         "binding": len(result.constraints),
-        "credit": int((result.credit["shadow_price"] > 0).sum()),
+        "credit": auction.bids.filter(result.awards["credit_price"] > 0)["account_holder"].n_unique(),
         "value": result.value,
         "megabytes": peak_megabytes(),
     }

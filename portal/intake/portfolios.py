@@ -22,12 +22,12 @@ from portal.intake.auctions import (
 from portal.intake.models import Input, InputQuerySet
 from portal.intake.submission import Checked, Submission
 from portal.intake.typed import typed_table
-from portal.participants import register
 from portal.participants.models import Participant, User
 from settlements.clock import central_label
 from settlements.crr.bids import NO_BIDS, check_bids, read_portfolio
 from settlements.crr.checks import CheckedRows
 from settlements.crr.conduct import Terms
+from settlements.crr.holdings import holders_spelt_as
 from settlements.crr.offers import check_offers
 from settlements.errors import InputError
 from settlements.formats import limits
@@ -79,9 +79,7 @@ def bids_in(portfolios: list[Input]) -> pl.DataFrame:
 
 def terms_of(auction: CrrAuction, with_contingencies: bool = False) -> Terms:
     """Without its credit limits."""
-    codes = {upper: participant.code for upper, participant in register.participants_by_code().items()}
-    holder = pl.col("account_holder")
-    as_registered = holder.str.to_uppercase().replace_strict(codes, default=holder)
+    as_registered = holders_spelt_as(Participant.objects.values_list("code", flat=True))
     pcrrs = latest(auction, PCRRS)
     return Terms(
         auction.name,
@@ -104,7 +102,7 @@ def check_portfolio(submission: Submission, sources: list[Source]) -> Checked:
     name = _portfolio_name(submission.portfolio or portfolio.name or DEFAULT_NAME)
     bids, rules = portfolio.bids, rules_of(auction)
     if bids.rows["account_holder"].count() == 0:
-        bids.accepted()
+        bids.raise_faults()  # No row is left to name the holder.
     holder = _holder(
         submission, auction, str(submission.owner or bids.rows["account_holder"].drop_nulls()[0])
     )

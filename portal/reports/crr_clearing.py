@@ -25,7 +25,7 @@ from portal.reports.crr import (
 )
 from portal.reports.declaration import Bars, ByParticipant
 from settlements.crr.auction import Auction
-from settlements.crr.invoices import invoice_lines
+from settlements.crr.invoices import invoices
 from settlements.results import Table
 from settlements.rulebook import Rules
 
@@ -88,7 +88,7 @@ REPORTS = (
         title="CRR auction invoices",
         description="Every charge and payment of an auction: awards, PCRRs and the option award charge.",
         section="7.5.6.1-7.5.6.3, 7.7.1",
-        table=invoice_lines,
+        table=invoices,
         columns=(
             *(AUCTION, HOLDER),
             key("charge", "Charge", "One of crr-amounts; PCRROBLAMT or PCRROPTAMT; or OPTAFAMT."),

@@ -58,9 +58,7 @@ def calculate(options: argparse.Namespace, rulebook: Rulebook) -> Output:
         raise InputError("--capacity must be above 0 and at most 1.")
     portfolio = read_portfolio(read_path(options.bids))
     checked = portfolio.bids
-    if checked.rows.is_empty():
-        checked.accepted()
-    rules = rulebook.on(checked.rows.select(pl.min("start_date")).item())
+    rules = rulebook.on(_span_of(checked)[0])
     terms, notes = _terms(options, checked, portfolio.auction, rules)
     check_offers(checked, terms.base_loading(rules))
     bids = checked.accepted()
@@ -71,8 +69,16 @@ def calculate(options: argparse.Namespace, rulebook: Rulebook) -> Output:
     return _output(auction, terms.network, rules, notes)
 
 
+def _span_of(bids: CheckedRows) -> tuple[date, date]:
+    """Of the rows that have no fault so far. If all have one, there is nothing more to check."""
+    bids.drop_faulty()
+    if bids.rows.is_empty():
+        bids.raise_faults()
+    return bids.rows.select(pl.min("start_date"), pl.max("end_date")).row(0)
+
+
 def _terms(
-    options: argparse.Namespace, bids: CheckedRows, name: str, rules: Rules
+    options: argparse.Namespace, bids: CheckedRows, xml_name: str, rules: Rules
 ) -> tuple[Terms, list[str]]:
     listed, notes = options.contingencies, []
     network = read_network(
@@ -80,45 +86,40 @@ def _terms(
         listed if listed in (None, "all") else read_path(listed),
         read_path(options.points) if options.points else None,
     )
-    table, pcrrs = (
+    outstanding, pcrrs = (
         prior_rights.read_rights(read_path(path), layout) if path else None
         for path, layout in ((options.holdings, prior_rights.HOLDINGS), (options.pcrrs, prior_rights.PCRRS))
     )
     earlier = [read_auction(read_paths([path]))[0] for path in options.after]
-    if not options.points:
-        named = [each.rows for each in (bids, table, pcrrs) if each]
-        named += [rows for each in earlier for rows in each.tables.values() if "source" in rows]
+    points = list(network.points.name)
+    if not options.points:  # Any bus is then a point, but only those that are named get a price.
+        points += network.grid.buses.number.astype(str).tolist()
+        tables = [each.rows for each in (bids, outstanding, pcrrs) if each]
+        tables += [rows for each in earlier for rows in each.tables.values() if "source" in rows]
         network = network.with_buses(
-            {end for rows in named for end in (*rows["source"], *rows["sink"]) if end}
+            {end for rows in tables for end in (*rows["source"], *rows["sink"]) if end}
         )
-    buses = [] if options.points else network.grid.buses.number.astype(str).tolist()
     check_bids(bids, network, rules)
-    if bids.without_faulty().rows.is_empty():
-        bids.accepted()
-    months = months_between(*bids.rows.select(pl.min("start_date"), pl.max("end_date")).row(0))
+    months = months_between(*_span_of(bids))
     held = holdings.holdings(earlier, months)
-    if table:
-        held = pl.concat([held, prior_rights.checked_holdings(table, network)])
+    if outstanding:
+        held = pl.concat([held, prior_rights.checked_holdings(outstanding, network)])
     elif not (earlier or pcrrs) and (offers := bids.rows.filter(side="SELL")).height:
         held = _offered(offers)
         notes.append("No holdings were given, so each offer is taken to be of a CRR that is outstanding.")
-    name = options.name or (name if re.fullmatch(NAME_PATTERN, name) else _name_of(months))
-    if not re.fullmatch(NAME_PATTERN, name):
-        raise InputError("--name: use up to 80 letters, digits and . _ - only.")
+    name = _name(options.name, xml_name, months)
     limits = read_limits(read_path(options.credit)) if options.credit else LIMIT_SCHEMA.to_frame()
-    spelt = pl.col("account_holder").str.to_uppercase()
-    holders = dict(bids.rows.select(spelt.alias("upper"), "account_holder").unique().rows())
-    as_in_bids = spelt.replace_strict(holders, default=pl.col("account_holder"))
+    as_in_bids = holdings.holders_spelt_as(bids.rows["account_holder"].unique())
     terms = Terms(
         name,
         months,
         options.capacity,
-        1000 + zlib.crc32(name.encode()) % 8000,
-        network,
-        held.with_columns(as_in_bids),
-        prior_rights.checked_pcrrs(pcrrs, network, months).with_columns(as_in_bids) if pcrrs else None,
-        limits.with_columns(as_in_bids),
-        read_adders(read_path(options.adders), [*network.points.name, *buses]) if options.adders else None,
+        serial=1000 + zlib.crc32(name.encode()) % 8000,  # Below the portal's, which start at 9000.
+        network=network,
+        held=held.with_columns(as_in_bids),
+        pcrrs=prior_rights.checked_pcrrs(pcrrs, network, months).with_columns(as_in_bids) if pcrrs else None,
+        limits=limits.with_columns(as_in_bids),
+        adders=read_adders(read_path(options.adders), points) if options.adders else None,
     )
     return terms, notes
 
@@ -129,14 +130,17 @@ def _offered(offers: pl.DataFrame) -> pl.DataFrame:
     return holdings.as_held(totals).sort("month", "crr_id", "time_of_use")
 
 
-def _name_of(months: list[date]) -> str:
+def _name(given: str | None, from_xml: str, months: list[date]) -> str:
+    if given and not re.fullmatch(NAME_PATTERN, given):
+        raise InputError("--name: use up to 80 letters, digits and . _ - only.")
+    if given or re.fullmatch(NAME_PATTERN, from_xml):
+        return given or from_xml
     first, last = (f"{month.year}.{MONTHS[month.month - 1]}" for month in (months[0], months[-1]))
     return f"{first}.Monthly.Auction" if first == last else f"{first}-{last}.Auction"
 
 
 def _output(auction: Auction, network: Network, rules: Rules, notes: list[str]) -> Output:
-    tables, invoices = auction.tables, invoice_lines(auction, rules).rows
-    assert invoices is not None
+    tables, invoices = auction.tables, invoice_lines(auction, rules)
     return Output(
         tables={
             "awards.csv": tables["bid_results"].select(*_AWARDS, pl.exclude(*_AWARDS)),

@@ -8,7 +8,7 @@ import polars as pl
 from settlements.cli.output import Output, Written
 from settlements.crr import disclosure
 from settlements.crr.amounts import amounts
-from settlements.crr.invoices import invoice_lines
+from settlements.crr.invoices import invoices
 from settlements.crr.point_prices import disagreements
 from settlements.crr.result_files import read_auction
 from settlements.formats.canonical import canonical_lines, join_lines
@@ -25,7 +25,7 @@ def calculate(options: argparse.Namespace, rulebook: Rulebook) -> Output:
     auction, unused = read_auction(read_paths(options.paths))
     rules = rulebook.on(auction.months()[0])
     money = amounts(auction)
-    results: dict[str, Table | None] = {"amounts": money, "invoices": invoice_lines(auction, rules)}
+    results: dict[str, Table | None] = {"amounts": money, "invoices": invoices(auction, rules)}
     results |= {f"public/{name}": table(auction, rules) for name, table in disclosure.PUBLIC.items()}
     results |= {f"certified/{name}": table(auction, rules) for name, table in disclosure.CERTIFIED.items()}
 

@@ -2,31 +2,30 @@
 
 import polars as pl
 
-from settlements.crr.auction import PATH, Auction, with_hours
+from settlements.crr.auction import AWARDS_FILE, BOUGHT, MWH, PATH, Auction, with_hours
 from settlements.results import Table
 from settlements.rounding import cents
 
 # MW has one decimal and a price six, so seven hold every product exactly.
 _EXACT = pl.Decimal(38, 7)
-_BOUGHT = pl.col("side") == "BUY"
-AWARD_CHARGE = pl.col("hedge_type") + pl.when(_BOUGHT).then(pl.lit("PAMT")).otherwise(pl.lit("SAMT"))
+AWARD_CHARGE = pl.col("hedge_type") + pl.when(BOUGHT).then(pl.lit("PAMT")).otherwise(pl.lit("SAMT"))
 
 
-def award_value(mwh: pl.Expr) -> pl.Expr:
-    value = mwh.cast(_EXACT) * pl.col("clearing_price").cast(_EXACT)
-    return pl.when(_BOUGHT).then(value).otherwise(-value)
+def award_value(mwh: pl.Expr = MWH, price: str = "clearing_price") -> pl.Expr:
+    """Exact dollars: positive for a purchase, and negative for a sale."""
+    value = mwh.cast(_EXACT) * pl.col(price).cast(_EXACT)
+    return pl.when(BOUGHT).then(value).otherwise(-value)
 
 
 def amounts(auction: Auction) -> Table:
     """One amount per holder, charge, path and time-of-use block, rounded once. Charges are positive."""
     awards = auction.tables.get("awards")
     if awards is None:
-        return Table.not_supplied("awards (MarketResults)")
-    mwh = pl.col("mw") * pl.col("hours")
+        return Table.not_supplied(AWARDS_FILE)
     keys = ("account_holder", "charge", *PATH, "time_of_use")
     totals = (
         with_hours(awards)
-        .with_columns(charge=AWARD_CHARGE, mwh=mwh, unrounded_amount=award_value(mwh))
+        .with_columns(charge=AWARD_CHARGE, mwh=MWH, unrounded_amount=award_value())
         .group_by(keys)
         .agg(pl.len().alias("awards"), pl.sum("mwh", "unrounded_amount"))
         .sort(keys)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import polars as pl
 
@@ -11,10 +12,16 @@ from settlements.clock import TIME_OF_USE_BLOCKS, Period, block_hours, month_end
 PATH = ("hedge_type", "source", "sink", "flowgate", "direction")
 STRIP = ("start_date", "end_date", "time_of_use")
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9._-]{0,79}"
+SIDES, HEDGE_TYPES, WITH_REFUND = ("BUY", "SELL"), ("OBL", "OPT", "FGR"), ("OBLR", "OPTR")
 ALL_DAY = "24-Hours"
-MW, PRICE = pl.Decimal(38, 1), pl.Decimal(38, 6)
+BID_BLOCKS = (*TIME_OF_USE_BLOCKS, ALL_DAY)
+AWARDS_FILE = "awards (MarketResults)"
+"""How a note names that table."""
+MW, PRICE, FACTOR = pl.Decimal(38, 1), pl.Decimal(38, 6), pl.Decimal(38, 4)
 EXACT = pl.Decimal(38, 11)
 """It holds any amount: MW has one decimal, a price six and a PCRR factor four."""
+BOUGHT = pl.col("side") == "BUY"
+MWH = pl.col("mw") * pl.col("hours")
 _START, _END = pl.col("start_date"), pl.col("end_date")
 STRIP_FAULTS = (
     (_START.dt.day() != 1, "start_date", "{start_date} is not a month's first day"),
@@ -49,6 +56,22 @@ class Auction:
             for month, key in months.items()
         }
 
+    @cached_property
+    def crrs(self) -> pl.DataFrame | None:
+        """Each CRR awarded in, sold in, or held before the auction. None without awards or base loading."""
+        parts = [held.with_columns(activity=pl.lit("HELD_BEFORE")) for held in self.base_loading().values()]
+        if (awards := self.tables.get("awards")) is not None:
+            activity = pl.when(BOUGHT).then(pl.lit("AWARDED")).otherwise(pl.lit("SOLD"))
+            parts.append(awards.with_columns(activity=activity))
+        if not parts:
+            return None
+        in_one_table_only = pl.DataFrame(schema={"original_crr_id": pl.String, "pcrr_factor": FACTOR})
+        rows = with_hours(pl.concat([*parts, in_one_table_only], how="diagonal")).select(
+            *("account_holder", "activity", "crr_id", "original_crr_id", *PATH, *STRIP),
+            *("hours", "mw", "clearing_price", "pcrr_factor"),
+        )
+        return rows.sort("account_holder", "activity", "crr_id", *STRIP)
+
     def months(self) -> list[date]:
         """The first day of each month that any table speaks of."""
         found = set(self.base_loading())
@@ -66,6 +89,11 @@ class Auction:
     def account_holders(self) -> list[str]:
         named = [table["account_holder"] for table in self.tables.values() if "account_holder" in table]
         return sorted({holder for column in named for holder in column.unique()})
+
+
+def without_decimal_point(names: pl.Expr) -> pl.Expr:
+    """A program that read ids or bus numbers as numbers writes 101 back as 101.0."""
+    return names.str.replace(r"^(\d+)[.,]0+$", "${1}")
 
 
 def by_month(strips: pl.DataFrame) -> pl.DataFrame:

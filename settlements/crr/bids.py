@@ -6,7 +6,7 @@ from datetime import date
 
 import polars as pl
 
-from settlements.crr.auction import ALL_DAY, MW
+from settlements.crr.auction import ALL_DAY, BOUGHT, HEDGE_TYPES, MW, PRICE, SIDES
 from settlements.crr.checks import HOLDER, PATH_FIELDS, STRIP_FIELDS, CheckedRows
 from settlements.crr.network import Network
 from settlements.crr.portfolio_xml import is_xml, read_xml
@@ -23,8 +23,8 @@ LAYOUT = Layout(
         Field("bid_id", optional=True),
         Field("crr_id", optional=True),
         replace(HOLDER, optional=True),
-        Field("side", aliases=("side", "type", "BidType", "Buy/Sell"), choices=("BUY", "SELL")),
-        Field("hedge_type", choices=("OBL", "OPT", "FGR")),
+        Field("side", aliases=("side", "type", "BidType", "Buy/Sell"), choices=SIDES),
+        Field("hedge_type", choices=HEDGE_TYPES),
         *PATH_FIELDS,
         *STRIP_FIELDS,
         Field("price", "number", aliases=("price", "pricePerMW", "Price $/MWh", "bid_price"), decimals=6),
@@ -32,15 +32,15 @@ LAYOUT = Layout(
 )
 NO_BIDS = pl.DataFrame(
     schema={field.name: pl.Date if field.kind == "date" else pl.String for field in LAYOUT.fields}
-).cast({"mw": MW, "price": pl.Decimal(38, 6)})
+).cast({"mw": MW, "price": PRICE})
 
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
     bids: CheckedRows
-    name: str = ""
-    auction: str = ""
-    """Only XML has these two."""
+    name: str
+    auction: str
+    """Only XML has these two. They are empty otherwise."""
 
 
 def read_portfolio(source: Source, holder: str = "") -> Portfolio:
@@ -65,15 +65,15 @@ def check_bids(bids: CheckedRows, network: Network, rules: Rules, months: Sequen
     bids.check_holders()
     bids.check_strips(months)
     bids.check_paths(network)
-    price, bought = pl.col("price"), pl.col("side") == "BUY"
+    price = pl.col("price")
     repeated = ~pl.struct("account_holder", "bid_id").is_first_distinct()
     bids.refuse(repeated, "bid_id", "{bid_id!r} is also the id of an earlier row")
     bids.refuse(price.abs() > HIGHEST_PRICE, "price", f"the price is beyond {HIGHEST_PRICE:,} $/MWh")
-    bids.refuse(bought & pl.col("crr_id").is_not_null(), "crr_id", "only an offer to sell names a CRR")
+    bids.refuse(BOUGHT & pl.col("crr_id").is_not_null(), "crr_id", "only an offer to sell names a CRR")
     long_term = pl.lit(len(months) > 1) | (pl.col("end_date") > pl.col("start_date").dt.month_end())
     all_day = pl.col("time_of_use") == ALL_DAY
     bids.refuse(all_day & long_term, "time_of_use", f"{ALL_DAY} is for monthly auctions only")
     if rules.has("OPTION_MINIMUM"):
         least = rules.value("OPTMBP")
-        too_low = bought & (pl.col("hedge_type") == "OPT") & (price.cast(pl.Float64) < least)
+        too_low = BOUGHT & (pl.col("hedge_type") == "OPT") & (price.cast(pl.Float64) < least)
         bids.refuse(too_low, "price", f"an option bid may not be below {least:g} $/MWh")

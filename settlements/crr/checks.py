@@ -6,8 +6,8 @@ from datetime import date
 
 import polars as pl
 
-from settlements.clock import TIME_OF_USE_BLOCKS, month_end
-from settlements.crr.auction import ALL_DAY, STRIP_FAULTS
+from settlements.clock import month_end
+from settlements.crr.auction import BID_BLOCKS, STRIP_FAULTS, without_decimal_point
 from settlements.crr.network import BACKWARD, DIRECTIONS, FORWARD, Network
 from settlements.errors import MAX_FAULTS, EveryFault, Fault
 from settlements.formats.cells import ROW, Cells
@@ -25,7 +25,7 @@ PATH_FIELDS = (
     Field("direction", optional=True, choices=DIRECTIONS),
 )
 STRIP_FIELDS = (
-    Field("time_of_use", aliases=("time_of_use", "tou"), choices=(*TIME_OF_USE_BLOCKS, ALL_DAY)),
+    Field("time_of_use", aliases=("time_of_use", "tou"), choices=BID_BLOCKS),
     Field("start_date", "date"),
     Field("end_date", "date"),
     Field("mw", "number", decimals=1, minimum=0.1),
@@ -45,29 +45,32 @@ class CheckedRows:
         conversion = Conversion(cells, layout)
         if conversion.fault_count > MAX_FAULTS:
             conversion.accepted()
-        # A program that read ids or bus numbers as numbers writes 101 back as 101.0.
-        whole = pl.col("^(.*_id|source|sink)$").str.replace(r"^(\d+)[.,]0+$", "${1}")
-        return cls(
-            cells.reading.file, conversion.rows.with_columns(whole), conversion.faults
-        ).without_faulty()
+        rows = conversion.rows.with_columns(without_decimal_point(pl.col("^(.*_id|source|sink)$")))
+        checked = cls(cells.reading.file, rows, conversion.faults)
+        checked.drop_faulty()
+        return checked
 
-    def without_faulty(self) -> "CheckedRows":
+    def drop_faulty(self) -> None:
+        """So that later checks may rely on the earlier ones."""
         self.rows = self.rows.filter(~pl.col(ROW).is_in([fault.row for fault in self.faults]))
-        return self
 
     def refuse(self, bad: pl.Expr | pl.DataFrame, column: str, cause: str) -> None:
         """`cause` may name the rows' columns in braces."""
         rows = bad if isinstance(bad, pl.DataFrame) else self.rows.filter(bad)
         self.faults += [Fault(text, self.file, row[ROW], column) for row, text in causes(rows, cause)]
         if len(self.faults) >= MAX_FAULTS:
-            self.accepted(unlisted=max(rows.height - MAX_FAULTS, 0))
+            self.raise_faults(unlisted=max(rows.height - MAX_FAULTS, 0))
 
-    def accepted(self, unlisted: int = 0) -> pl.DataFrame:
+    def raise_faults(self, unlisted: int = 0) -> None:
         if self.faults:
             raise EveryFault(*sorted(self.faults, key=lambda fault: fault.row or 0), unlisted=unlisted)
+
+    def accepted(self) -> pl.DataFrame:
+        self.raise_faults()
         return self.rows.drop(ROW)
 
     def check_holders(self) -> None:
+        """Names that differ only in letter case take one spelling."""
         holder = pl.col("account_holder")
         cause = f"{{account_holder!r}} cannot be a participant's short name: {CODE_RULE}"
         self.refuse(~holder.str.contains(CODE_PATTERN), "account_holder", cause)

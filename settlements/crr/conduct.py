@@ -86,17 +86,17 @@ def conduct(
     tables = {
         "awards": _awards(results, held, clearing, terms.id_prefix()),
         "bids": _laid_out(results.filter("covered"), BIDS).sort(pl.all()),
-        "point_prices": clearing.point_prices(terms.months),
+        "point_prices": clearing.pricing.point_prices(terms.months),
         "constraints": _constraints(clearing, terms.network),
         "bid_results": results.drop(ROW, "covered"),
         "credit": _credit(results, terms.limits),
         "overloads": clearing.overloads,
-        "shift_factors": clearing.shift_factors(),
+        "shift_factors": clearing.pricing.shift_factors(),
         "zones": terms.network.zones(),
     }
     for month in terms.months:
         rows = held.filter(month=month).with_columns(start_date=month, end_date=month_end(month))
-        priced = rows.with_columns(clearing_price=clearing.prices(rows))
+        priced = rows.with_columns(clearing_price=clearing.pricing.prices(rows))
         tables[base_loading_key(month)] = _laid_out(priced, BASE_LOADING)
     return Auction(terms.name, tables, computed=True)
 
@@ -115,11 +115,11 @@ def _laid_out(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
 
 
 def _bid_results(bids: pl.DataFrame, awards: pl.DataFrame, clearing: Clearing) -> pl.DataFrame:
+    """Every bid with its outcome. An offer that was left out still gets its path's price."""
     left_out = bids.filter(~pl.col("covered"))
-    unawarded = left_out.select(ROW).with_columns(clearing.prices(left_out))
-    priced = pl.concat(
-        [awards.select(pl.exclude("clearing_price"), "clearing_price"), unawarded], how="diagonal"
-    )
+    unawarded = left_out.select(ROW).with_columns(clearing.pricing.prices(left_out))
+    entered = awards.select(ROW, "awarded_mw", "credit_price", "clearing_price")
+    priced = pl.concat([entered, unawarded], how="diagonal")
     rows = bids.join(priced, on=ROW, maintain_order="left").with_columns(
         pl.col("awarded_mw").fill_null(0).cast(MW), pl.col("credit_price").fill_null(0)
     )
@@ -136,7 +136,7 @@ def _bid_results(bids: pl.DataFrame, awards: pl.DataFrame, clearing: Clearing) -
         .then(pl.lit(CREDIT))
         .otherwise(pl.lit(MARGINAL))
     )
-    return rows.with_columns(outcome=outcome).drop("optimal_mw").rename({"price": "bid_price"})
+    return rows.with_columns(outcome=outcome).rename({"price": "bid_price"})
 
 
 def _awards(results: pl.DataFrame, held: pl.DataFrame, clearing: Clearing, id_prefix: str) -> pl.DataFrame:
@@ -148,6 +148,7 @@ def _awards(results: pl.DataFrame, held: pl.DataFrame, clearing: Clearing, id_pr
     shuffle = np.random.default_rng(list(hashlib.sha256(private.encode()).digest())).permutation(rows.height)
     rows = rows[shuffle].sort(public, maintain_order=True).with_row_index("award", offset=1)
     keys = holdings.POSITION
+    # An offer that names no CRR may still have had only one to draw on.
     sole = (
         by_month(rows.filter(side="SELL").drop("crr_id"))
         .join(held.select(*keys, "crr_id"), on=keys, nulls_equal=True)
@@ -158,7 +159,7 @@ def _awards(results: pl.DataFrame, held: pl.DataFrame, clearing: Clearing, id_pr
         crr_id=id_prefix + pl.col("award").cast(pl.String).str.zfill(_ID_DIGITS),
         original_crr_id=pl.coalesce("crr_id", "sole_crr"),
         crr_type=pl.when(side="BUY").then(pl.lit("PREAWARD")).otherwise(pl.lit("STANDARD")),
-        clearing_price=clearing.prices(rows),
+        clearing_price=clearing.pricing.prices(rows),
     )
     return _laid_out(numbered, AWARDS)
 

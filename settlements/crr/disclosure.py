@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from settlements.crr.auction import PATH, STRIP, Auction, by_month, with_hours
+from settlements.crr.auction import AWARDS_FILE, BOUGHT, PATH, STRIP, Auction, by_month
 from settlements.errors import some_of
 from settlements.results import Table
 from settlements.rulebook import Rules
@@ -12,25 +12,14 @@ from settlements.rulebook import Rules
 Disclosure = Callable[[Auction, Rules], Table | None]
 """None where the rules in force ask for no such table."""
 
-_AWARDS = "awards (MarketResults)"
 _BIDS = "bids and offers (AuctionBidsAndOffers)"
-_BOUGHT = pl.col("side") == "BUY"
 
 
 def holder_crrs(auction: Auction, rules: Rules) -> Table:
     """(1)(a) to (f): each CRR awarded in, sold in, or held before the auction."""
-    parts = [held.with_columns(activity=pl.lit("HELD_BEFORE")) for held in auction.base_loading().values()]
-    if (awards := auction.tables.get("awards")) is not None:
-        activity = pl.when(_BOUGHT).then(pl.lit("AWARDED")).otherwise(pl.lit("SOLD"))
-        parts.append(awards.with_columns(activity=activity))
-    if not parts:
-        return Table.not_supplied(f"{_AWARDS} or base loading")
-    either = pl.DataFrame(schema={"original_crr_id": pl.String, "pcrr_factor": pl.Decimal(38, 4)})
-    rows = with_hours(pl.concat([*parts, either], how="diagonal")).select(
-        *("account_holder", "activity", "crr_id", "original_crr_id", *PATH, *STRIP),
-        *("hours", "mw", "clearing_price", "pcrr_factor"),
-    )
-    return Table(rows.sort("account_holder", "activity", "crr_id", *STRIP), _gaps(auction))
+    if auction.crrs is None:
+        return Table.not_supplied(f"{AWARDS_FILE} or base loading")
+    return Table(auction.crrs, _gaps(auction))
 
 
 def holder_totals(auction: Auction, rules: Rules) -> Table:
@@ -44,9 +33,8 @@ def holder_totals(auction: Auction, rules: Rules) -> Table:
 
 def outstanding(auction: Auction, rules: Rules) -> Table:
     """(2)(a) to (c): total MW outstanding after the auction and, from NPRR395, sold in it."""
-    crrs = holder_crrs(auction, rules).rows
-    if crrs is None or "awards" not in auction.tables:
-        return Table.not_supplied(_AWARDS)
+    if auction.crrs is None or "awards" not in auction.tables:
+        return Table.not_supplied(AWARDS_FILE)
     if not auction.base_loading():
         return Table.not_supplied("base loading (BaseLoading)")
 
@@ -55,7 +43,7 @@ def outstanding(auction: Auction, rules: Rules) -> Table:
 
     keys = ("month", *PATH, "time_of_use")
     rows = (
-        by_month(crrs)
+        by_month(auction.crrs)
         .filter(pl.col("month").is_in(list(auction.base_loading())))
         .group_by(keys)
         .agg(outstanding_mw=total("HELD_BEFORE") + total("AWARDED") - total("SOLD"), sold_mw=total("SOLD"))
@@ -82,8 +70,8 @@ def awarded_strips(auction: Auction, rules: Rules) -> Table:
     """(2)(e): the clearing price of each strip of awarded bids and, from NPRR395, awarded offers."""
     awards = auction.tables.get("awards")
     if awards is None:
-        return Table.not_supplied(_AWARDS)
-    shown = awards if rules.has("NPRR395") else awards.filter(_BOUGHT)
+        return Table.not_supplied(AWARDS_FILE)
+    shown = awards if rules.has("NPRR395") else awards.filter(BOUGHT)
     keys = ("side", *PATH, *STRIP, "clearing_price")
     return Table(shown.group_by(keys).agg(pl.sum("mw")).sort(keys))
 
@@ -115,8 +103,10 @@ def point_prices(auction: Auction, rules: Rules) -> Table:
 
 def holder_awards(auction: Auction, rules: Rules) -> Table | None:
     """Every holder's CRRs, if staff choose to post them. Joined to (2)(g), they name most filled bids."""
-    crrs = holder_crrs(auction, rules) if auction.posts_holder_awards else None
-    return crrs if crrs is None or crrs.rows is None else Table(crrs.rows.drop("pcrr_factor"), crrs.notes)
+    if not auction.posts_holder_awards:
+        return None
+    crrs = holder_crrs(auction, rules)
+    return crrs if crrs.rows is None else Table(crrs.rows.drop("pcrr_factor"), crrs.notes)
 
 
 CERTIFIED: dict[str, Disclosure] = {"awards": holder_crrs, "award_totals": holder_totals}
@@ -138,7 +128,7 @@ def _whole(auction: Auction, key: str, what: str) -> Table:
 
 
 def _gaps(auction: Auction) -> tuple[str, ...]:
-    notes = [] if "awards" in auction.tables else [f"The files have no {_AWARDS}."]
+    notes = [] if "awards" in auction.tables else [f"The files have no {AWARDS_FILE}."]
     if lacking := sorted(set(auction.months()) - auction.base_loading().keys()):
         months = some_of((f"{month:%Y-%m}" for month in lacking), most=12)
         notes.append(f"The files have no base loading for {months}: what was held before is left out.")

@@ -1,12 +1,12 @@
 """Who holds which CRRs, month by month, after a series of auctions."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 
 import polars as pl
 
-from settlements.crr.auction import MW, PATH, PRICE, Auction, base_loading_key
+from settlements.crr.auction import FACTOR, MW, PATH, PRICE, Auction, base_loading_key
 
 SCHEMA = pl.Schema(
     {
@@ -16,24 +16,33 @@ SCHEMA = pl.Schema(
         "acquired_in": pl.String(),
         "round": pl.Int64(),
         "clearing_price": PRICE,
-        "pcrr_factor": pl.Decimal(38, 4),
+        "pcrr_factor": FACTOR,
     }
 )
 POSITION = ("account_holder", *PATH, "month", "time_of_use")
 _ORIGIN = ("acquired_in", "round", "clearing_price", "pcrr_factor")
-_IN_ANY_CASE = pl.col("account_holder").str.to_uppercase()
+_UPPER_CASE_HOLDER = pl.col("account_holder").str.to_uppercase()
 
 
 def holdings(auctions: Sequence[Auction], months: Collection[date]) -> pl.DataFrame:
     """`auctions` come in the order in which they were imported or published."""
     sold = [(auction, auction.months()) for auction in auctions]
     parts = [_of_month([each for each in sold if month in each[1]], month) for month in months]
-    spellings = {name.upper(): name for auction in auctions for name in auction.account_holders()}
-    held = pl.concat([SCHEMA.to_frame(), *parts]).with_columns(pl.col("account_holder").replace(spellings))
+    as_last_spelt = holders_spelt_as(name for auction in auctions for name in auction.account_holders())
+    held = pl.concat([SCHEMA.to_frame(), *parts]).with_columns(as_last_spelt)
     return held.sort("month", "account_holder", "crr_id", "time_of_use", maintain_order=True)
 
 
+def holders_spelt_as(names: Iterable[str]) -> pl.Expr:
+    """`account_holder` in the letter case of `names`, so that tables from different sources join."""
+    spellings = {name.upper(): name for name in names}
+    return _UPPER_CASE_HOLDER.replace_strict(
+        spellings, default=pl.col("account_holder"), return_dtype=pl.String
+    )
+
+
 def as_held(rows: pl.DataFrame, auction: str = "", number: int = 0) -> pl.DataFrame:
+    """With the columns of SCHEMA. `number` is the auction's place among those that sold the month."""
     whole = pl.concat(
         [SCHEMA.to_frame(), rows.select(name for name in SCHEMA if name in rows)], how="diagonal"
     )
@@ -45,7 +54,7 @@ def _of_month(selling: Sequence[tuple[Auction, list[date]]], month: date) -> pl.
     held = SCHEMA.to_frame()
     for number, auction in enumerate(_in_order(selling)):
         if (loading := auction.tables.get(base_loading_key(month))) is not None:
-            loading = loading.with_columns(_IN_ANY_CASE, month=month)
+            loading = loading.with_columns(_UPPER_CASE_HOLDER, month=month)
             if auction.computed:
                 held = pl.concat([held, as_held(loading.drop_nulls("technology"), auction.name, number)])
             else:
@@ -54,7 +63,7 @@ def _of_month(selling: Sequence[tuple[Auction, list[date]]], month: date) -> pl.
                 held = as_held(loading, auction.name, number).update(known, on=same)
         if (awards := auction.tables.get("awards")) is not None:
             running = pl.lit(month).is_between("start_date", "end_date")
-            awards = awards.filter(running).with_columns(_IN_ANY_CASE, month=month)
+            awards = awards.filter(running).with_columns(_UPPER_CASE_HOLDER, month=month)
             sales, named = awards.filter(side="SELL"), pl.col("original_crr_id").is_not_null()
             held = _less(
                 held, sales.filter(named).with_columns(crr_id="original_crr_id"), (*POSITION, "crr_id")
@@ -69,13 +78,18 @@ def _in_order(selling: Sequence[tuple[Auction, list[date]]]) -> list[Auction]:
     ordered: list[tuple[Auction, float]] = []
     for auction, months in selling:
         left = rounds_left(auction.name, len(months) > 1)
-        later = (n for n, (other, its) in enumerate(ordered) if not other.computed and its < left)
+        later = (
+            n for n, (other, others_left) in enumerate(ordered) if not other.computed and others_left < left
+        )
         ordered.insert(len(ordered) if auction.computed else next(later, len(ordered)), (auction, left))
     return [auction for auction, _ in ordered]
 
 
 def rounds_left(name: str, long_term: bool) -> float:
-    """ERCOT sells a month in Seq6 first, then down to Seq1, and last in the monthly auction."""
+    """ERCOT sells a month in Seq6 first, then down to Seq1, and last in the monthly auction.
+
+    A long-term auction with no Seq in its name counts as just before the monthly one.
+    """
     if found := re.search(r"Seq(\d+)", name, re.IGNORECASE):
         return int(found[1])
     return 0.5 if long_term else 0

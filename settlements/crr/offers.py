@@ -16,8 +16,9 @@ from settlements.formats.cells import ROW
 
 def check_offers(bids: CheckedRows, held: pl.DataFrame, standing: pl.DataFrame = NO_BIDS) -> None:
     """What the holder has offered in its `standing` bids counts first."""
+    bids.drop_faulty()
     earlier = standing.with_columns(pl.lit(0, pl.UInt32).alias(ROW))
-    offers = pl.concat([earlier, bids.without_faulty().rows], how="diagonal")
+    offers = pl.concat([earlier, bids.rows], how="diagonal")
     cause = (
         "the offers come to {offered} MW for {time_of_use} in {month:%Y-%m}, but {account_holder} holds "
         "{held} MW of {what}"

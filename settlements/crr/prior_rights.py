@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from settlements.crr.auction import by_block, by_month
+from settlements.crr.auction import FACTOR, HEDGE_TYPES, WITH_REFUND, by_block, by_month
 from settlements.crr.checks import HOLDER, PATH_FIELDS, STRIP_FIELDS, CheckedRows
 from settlements.crr.holdings import as_held
 from settlements.crr.network import Network
@@ -14,24 +14,24 @@ from settlements.formats.layout import Field, Layout
 from settlements.formats.sources import Source
 from settlements.rulebook import Rules
 
+_BARRED_FROM_REFUND = ("nuclear", "coal", "lignite", "combined-cycle")
 _GROUPS = {
-    **dict.fromkeys(("nuclear", "coal", "lignite", "combined-cycle"), 0),
+    **dict.fromkeys(_BARRED_FROM_REFUND, 0),
     "gas-steam": 1,
     **dict.fromkeys(("hydro", "wind", "simple-cycle", "other"), 2),
 }
 """Each technology's place in the rulebook's lists of factors."""
-_WITHOUT_REFUND = ("nuclear", "coal", "lignite", "combined-cycle")
 PCRRS = Layout(
     "A PCRR allocation",
     (
-        *(HOLDER, Field("hedge_type", choices=("OBL", "OPT", "OBLR", "OPTR")), *PATH_FIELDS, *STRIP_FIELDS),
+        *(HOLDER, Field("hedge_type", choices=("OBL", "OPT", *WITH_REFUND)), *PATH_FIELDS, *STRIP_FIELDS),
         Field("technology", choices=tuple(_GROUPS)),
     ),
 )
 HOLDINGS = Layout(
     "A table of holdings",
     (
-        *(Field("crr_id"), HOLDER, Field("hedge_type", choices=("OBL", "OPT", "FGR", "OBLR", "OPTR"))),
+        *(Field("crr_id"), HOLDER, Field("hedge_type", choices=(*HEDGE_TYPES, *WITH_REFUND))),
         *(*PATH_FIELDS, *STRIP_FIELDS, Field("clearing_price", "number", optional=True, decimals=6)),
     ),
 )
@@ -45,7 +45,7 @@ def checked_pcrrs(pcrrs: CheckedRows, network: Network, months: Sequence[date]) 
     pcrrs.check_holders()
     pcrrs.check_strips(months)
     pcrrs.check_paths(network)
-    barred = pl.col("hedge_type").str.ends_with("R") & pl.col("technology").is_in(_WITHOUT_REFUND)
+    barred = pl.col("hedge_type").is_in(WITH_REFUND) & pl.col("technology").is_in(_BARRED_FROM_REFUND)
     pcrrs.refuse(barred, "hedge_type", "the refund option is not open to {technology}")
     return pcrrs.accepted()
 
@@ -54,7 +54,8 @@ def checked_holdings(held: CheckedRows, network: Network) -> pl.DataFrame:
     held.check_holders()
     held.check_strips()
     held.check_paths(network)
-    monthly = by_month(by_block(held.without_faulty().rows))
+    held.drop_faulty()
+    monthly = by_month(by_block(held.rows))
     twice = monthly.filter(~pl.struct("crr_id", "month", "time_of_use").is_first_distinct())
     held.refuse(twice.unique(ROW), "crr_id", "CRR {crr_id} is listed twice for one month and block")
     return as_held(by_month(by_block(held.accepted())))
@@ -72,8 +73,9 @@ def allocated(pcrrs: pl.DataFrame, id_prefix: str, rules: Rules) -> pl.DataFrame
         by_block(pcrrs)
         .sort(pl.exclude("account_holder"), "account_holder")
         .with_columns(
+            # The 9 keeps these ids apart from those of the auction's awards.
             crr_id=id_prefix + "9" + pl.int_range(1, pl.len() + 1).cast(pl.String).str.zfill(6),
-            pcrr_factor=factor.round(4).cast(pl.Decimal(38, 4)),
+            pcrr_factor=factor.round(4).cast(FACTOR),
         )
     )
     return as_held(rows).with_columns(rows["technology"])

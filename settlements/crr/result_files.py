@@ -9,7 +9,16 @@ from datetime import date
 import polars as pl
 
 from settlements.clock import TIME_OF_USE_BLOCKS
-from settlements.crr.auction import STRIP_FAULTS, Auction, base_loading_key
+from settlements.crr.auction import (
+    BID_BLOCKS,
+    HEDGE_TYPES,
+    SIDES,
+    STRIP_FAULTS,
+    WITH_REFUND,
+    Auction,
+    base_loading_key,
+    without_decimal_point,
+)
 from settlements.errors import Gathering, InputError, some_of
 from settlements.formats.layout import Field, Layout
 from settlements.formats.participants import check_codes
@@ -19,8 +28,8 @@ from settlements.formats.times import MONTHS, parse_month
 
 _ID = Field("crr_id", aliases=("CRR_ID",))
 _HOLDER = Field("account_holder", aliases=("AccountHolder",))
-_HEDGE = Field("hedge_type", aliases=("HedgeType",), choices=("OBL", "OPT", "FGR"))
-_SIDE = Field("side", aliases=("BidType",), choices=("BUY", "SELL"))
+_HEDGE = Field("hedge_type", aliases=("HedgeType",), choices=HEDGE_TYPES)
+_SIDE = Field("side", aliases=("BidType",), choices=SIDES)
 _PATH = (
     Field("source", aliases=("Source",), blank=True),
     Field("sink", aliases=("Sink",), blank=True),
@@ -49,7 +58,7 @@ AWARDS = Layout(
 BASE_LOADING = Layout(
     "BaseLoading",
     (
-        *(_ID, _HOLDER, replace(_HEDGE, choices=(*_HEDGE.choices, "OBLR", "OPTR")), *_PATH, _BLOCK, _MW),
+        *(_ID, _HOLDER, replace(_HEDGE, choices=(*HEDGE_TYPES, *WITH_REFUND)), *_PATH, _BLOCK, _MW),
         replace(_PRICE, blank=True),
         Field("pcrr_factor", "number", optional=True, decimals=4, minimum=0),
         Field("technology", optional=True),
@@ -59,7 +68,7 @@ BASE_LOADING = Layout(
 BIDS = Layout(
     "AuctionBidsAndOffers",
     (
-        *(_HEDGE, _SIDE, *_PATH, *_STRIP, replace(_BLOCK, choices=(*TIME_OF_USE_BLOCKS, "24-Hours")), _MW),
+        *(_HEDGE, _SIDE, *_PATH, *_STRIP, replace(_BLOCK, choices=BID_BLOCKS), _MW),
         Field("bid_price", "number", aliases=("BidPricePerMWH",), decimals=6),
         _PRICE,
     ),
@@ -158,20 +167,15 @@ def _checked(table: pl.DataFrame) -> pl.DataFrame:
 
 def _check_owners(table: pl.DataFrame) -> pl.DataFrame:
     check_codes(table, "account_holder", "AccountHolder")
-    # A program that read the ids as numbers writes 153585641 back as 153585641.0.
-    return table.with_columns(pl.col("^.*crr_id$").str.replace(r"^(\d+)[.,]0+$", "${1}"))
+    return table.with_columns(without_decimal_point(pl.col("^.*crr_id$")))
 
 
 def _check_paths(table: pl.DataFrame) -> pl.DataFrame:
     is_flowgate = pl.col("hedge_type") == "FGR"
-    for applies, kind, names in (
-        (~is_flowgate, "a PTP", "source sink"),
-        (is_flowgate, "an FGR", "flowgate direction"),
-    ):
-        for name in names.split():
-            refuse_rows(
-                table.filter(applies & pl.col(name).is_null()), name.title(), f"{kind} needs a {name}"
-            )
+    for name in ("source", "sink"):
+        refuse_rows(table.filter(~is_flowgate, pl.col(name).is_null()), name.title(), f"a PTP needs a {name}")
+    for name in ("flowgate", "direction"):
+        refuse_rows(table.filter(is_flowgate, pl.col(name).is_null()), name.title(), f"an FGR needs a {name}")
     return table
 
 

@@ -38,7 +38,7 @@ def result_zip(auction: Auction, public: bool = False) -> bytes:
     ]
     if with_holders:
         files += [
-            (result_files.BASE_LOADING, f"_{_period(month)}", held.drop(withheld, strict=False))
+            (result_files.BASE_LOADING, f"_{_calendar_period(month)}", held.drop(withheld, strict=False))
             for month, held in auction.base_loading().items()
         ]
     buffer = io.BytesIO()
@@ -50,7 +50,7 @@ def result_zip(auction: Auction, public: bool = False) -> bytes:
     return buffer.getvalue()
 
 
-def _period(month: date) -> str:
+def _calendar_period(month: date) -> str:
     return f"{MONTHS[month.month - 1]}_{month.year}"
 
 
@@ -70,11 +70,14 @@ def _as_posted(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
 
 
 def _written(rows: pl.DataFrame, name: str, layout: Layout) -> pl.Expr:
+    """A column in ERCOT's form. A number gets ERCOT's few decimals only if that loses nothing."""
     if name not in rows:
         return pl.lit(None, pl.String)
     column = pl.col(name)
     if name == "month":
-        return column.replace_strict({month: _period(month) for month in rows[name].unique()}, default=None)
+        return column.replace_strict(
+            {month: _calendar_period(month) for month in rows[name].unique()}, default=None
+        )
     if rows[name].dtype == pl.Date:
         return column.dt.strftime("%m/%d/%Y")
     if name == "direction" and layout is result_files.CONSTRAINTS:

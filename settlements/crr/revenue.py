@@ -19,13 +19,14 @@ from settlements.results import Table
 from settlements.rounding import apportion, cents
 from settlements.rulebook import Rulebook
 
+_LOAD_DECIMALS = 6
 LOAD = Layout(
     "A table of load",
     (
         Field("interval_start", "time"),
         Field("qse"),
         Field("zone"),
-        Field("load_mwh", "number", decimals=6, minimum=0),
+        Field("load_mwh", "number", decimals=_LOAD_DECIMALS, minimum=0),
     ),
     key=("interval_start", "qse", "zone"),
 )
@@ -90,17 +91,14 @@ def distribute(
 
 def _revenue(auction: Auction, month: date, zones: pl.DataFrame | None, rulebook: Rulebook) -> pl.DataFrame:
     """Rounding each line's running total makes its months add up to the invoice."""
-    so_far = pl.col("unrounded_amount").filter
+    amount, its_month = pl.col("unrounded_amount"), pl.col("month")
+    through, before = (cents(amount.filter(part).sum()) for part in (its_month <= month, its_month < month))
     lines = (
         monthly_lines(auction, rulebook.on(auction.months()[0]))
         .filter(pl.col("charge") != OPTION_AWARD_CHARGE)  # It goes to the CRR Balancing Account.
         .group_by(LINE)
-        .agg(
-            (pl.col("month") == month).any(),
-            revenue=cents(so_far(pl.col("month") <= month).sum())
-            - cents(so_far(pl.col("month") < month).sum()),
-        )
-        .filter("month")
+        .agg(runs_in_month=(its_month == month).any(), revenue=through - before)
+        .filter("runs_in_month")
     )
     known = [table for table in (auction.tables.get("zones"), zones) if table is not None]
     zone_of = {
@@ -124,7 +122,7 @@ def _shares(zone: str | None, revenue: Decimal, at_peak: pl.DataFrame) -> pl.Dat
     loads = inside.group_by("qse").agg(pl.sum("load_mwh")).filter(pl.col("load_mwh") > 0).sort("qse")
     if loads.is_empty() and revenue:
         raise InputError(f"There is revenue for {zone or 'the whole market'}, but no load there at the peak.")
-    paid = allocate(int(revenue * 100), loads["load_mwh"].to_list())
+    paid = apportion(int(revenue * 100), [int(mwh.scaleb(_LOAD_DECIMALS)) for mwh in loads["load_mwh"]])
     load = pl.col("load_mwh").cast(pl.Float64)
     return loads.with_columns(
         charge=pl.lit("LACMRNZAMT" if zone is None else "LACMRZAMT"),
@@ -133,8 +131,3 @@ def _shares(zone: str | None, revenue: Decimal, at_peak: pl.DataFrame) -> pl.Dat
         share=load / load.sum(),
         amount=pl.Series([Decimal(-each).scaleb(-2) for each in paid], dtype=pl.Decimal(38, 2)),
     )
-
-
-def allocate(total: int, weights: Sequence[Decimal]) -> list[int]:
-    places = max((-int(Decimal(weight).as_tuple().exponent) for weight in weights), default=0)
-    return apportion(total, [int(Decimal(weight).scaleb(places)) for weight in weights])

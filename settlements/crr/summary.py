@@ -4,6 +4,7 @@ from decimal import Decimal
 
 import polars as pl
 
+from settlements.crr.amounts import award_value
 from settlements.crr.auction import Auction, with_hours
 from settlements.crr.conduct import NOT_HELD
 from settlements.crr.invoices import invoice_lines
@@ -13,22 +14,18 @@ from settlements.rulebook import Rules
 
 def awarded_value(auction: Auction) -> Decimal:
     """What the awarded bids were willing to pay, less what the awarded offers asked."""
-    exact = pl.Decimal(38, 7)
-    value = pl.col("bid_price").cast(exact) * (pl.col("awarded_mw") * pl.col("hours")).cast(exact)
-    signed = pl.when(side="BUY").then(value).otherwise(-value)
-    return Decimal(with_hours(auction.tables["bid_results"]).select(signed.sum()).item())
+    value = award_value(pl.col("awarded_mw") * pl.col("hours"), "bid_price")
+    return Decimal(with_hours(auction.tables["bid_results"]).select(value.sum()).item())
 
 
 def summary(auction: Auction, rules: Rules) -> list[str]:
     results, credit = auction.tables["bid_results"], auction.tables["credit"]
-    invoices = invoice_lines(auction, rules).rows
-    assert invoices is not None
     lines = [
         f"{auction.name}. Bids and offers: {results.height:,}. "
         f"Binding constraints: {auction.tables['constraints'].height:,}.",
         f"Awarded: {(results['awarded_mw'] > 0).sum():,}, for {results['awarded_mw'].sum():,} MW. "
         f"Bid value: ${awarded_value(auction):,.2f}. "
-        f"Charges less payments: ${invoices['amount'].sum():,.2f}.",
+        f"Charges less payments: ${invoice_lines(auction, rules)['amount'].sum():,.2f}.",
     ]
     overloads = (
         auction.tables["overloads"].group_by("cause").agg(pl.len(), (pl.col("flow") - pl.col("limit")).max())

@@ -159,12 +159,8 @@ class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
         if name == "results.zip":
             data, holders = result_zip(result), result.account_holders()
         else:
-            rows = (
-                invoice_lines(result, auctions.rules_of(auction)).rows
-                if table == "invoices"
-                else result.tables[table]
-            )
-            assert rows is not None
+            rules = auctions.rules_of(auction)
+            rows = invoice_lines(result, rules) if table == "invoices" else result.tables[table]
             data = canonical_csv(rows)
             holders = rows["account_holder"].unique().to_list() if "account_holder" in rows else []
         owners = Participant.objects.filter(code__in=holders).values_list("pk", flat=True)

@@ -1,13 +1,14 @@
 """From bids to a clearing."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
 import polars as pl
 
-from settlements.arrays import Floats, Ints
-from settlements.crr.auction import PATH
+from settlements.arrays import Ints
+from settlements.crr.auction import MW, PATH
 from settlements.crr.clearing import tables
 from settlements.crr.clearing.credit import CreditLimit
 from settlements.crr.clearing.groups import solve_in_groups
@@ -16,11 +17,23 @@ from settlements.crr.clearing.paths import Paths
 from settlements.crr.clearing.periods import Period, in_order
 from settlements.crr.clearing.portfolio import Portfolio, System
 from settlements.crr.clearing.pricing import Pricing
-from settlements.crr.clearing.result import Clearing
 from settlements.crr.clearing.sharing import shared
 from settlements.crr.network import Network
 
 _NOISE_MW = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    awards: pl.DataFrame
+    """In the order of the bids: optimal_mw (before truncation), awarded_mw, clearing_price, credit_price."""
+    constraints: pl.DataFrame
+    """The binding ones, with their flow after truncation and their shadow price in $/MWh."""
+    overloads: pl.DataFrame
+    """The worst of each element, direction and period, by cause: "outstanding" or "truncation"."""
+    value: float
+    """The objective in $, before truncation."""
+    pricing: Pricing
 
 
 def clear(
@@ -54,9 +67,7 @@ def clear(
     pricing = Pricing(network, solution.binding)
     awards = {
         "optimal_mw": optimal,
-        "awarded_mw": (pl.Series(tenths).cast(pl.Int64) * pl.Series([Decimal("0.1")])).cast(
-            pl.Decimal(38, 1)
-        ),
+        "awarded_mw": (pl.Series(tenths).cast(pl.Int64) * pl.Series([Decimal("0.1")])).cast(MW),
         "clearing_price": pricing.prices(bids),
         "credit_price": (solution.credit_prices @ lots.credit / lots.strips.hours())[lot_of_bid],
     }
@@ -64,7 +75,6 @@ def clear(
         pl.DataFrame(awards),
         tables.stacked(constraints, tables.CONSTRAINTS),
         tables.stacked(overloads, tables.OVERLOADS),
-        _credit_table(credit, limits, lots.credit @ awarded, solution.credit_prices),
         float(lots.value @ solution.mw),
         pricing,
     )
@@ -88,17 +98,3 @@ def _outstanding(
         paths = Paths.of(rows, points, system.network.grid.branches.name)
         portfolios[period] = Portfolio.of(system, paths, rows["mw"].to_numpy())
     return portfolios
-
-
-def _credit_table(
-    given: Sequence[CreditLimit], solved: Sequence[CreditLimit], used: Floats, shadow_prices: Floats
-) -> pl.DataFrame:
-    place = [solved.index(limit) for limit in given]
-    return pl.DataFrame(
-        {
-            "name": pl.Series([limit.name for limit in given], dtype=pl.String),
-            "limit": np.array([limit.dollars for limit in given], dtype=np.float64),
-            "used": used[place],
-            "shadow_price": shadow_prices[place],
-        }
-    )

@@ -10,10 +10,11 @@ from scipy.linalg import cho_factor, cho_solve
 from settlements.arrays import Flags, Floats, Ints
 from settlements.crr.clearing.programme import Programme
 
+# The most of each.
 _ROUNDS, _STEPS, _PIVOTS, _BISECTIONS = 25, 40, 8, 10
 # The band's width, as a share of a typical price.
 _WIDEST, _NARROWING, _NARROWEST = 0.4, 2.5, 1e-4
-# Shares of a row's size.
+# Shares of a row's size: the accuracy of the last rounds, that of the others, and the slack of an idle row.
 _CLOSE, _ROUGH, _IDLE = 2e-3, 0.02, 0.03
 _TOLERANCE_MW = 1e-3
 

@@ -8,13 +8,12 @@ import polars as pl
 
 from settlements.arrays import Floats
 from settlements.clock import TIME_OF_USE_BLOCKS
+from settlements.crr.auction import PRICE
 from settlements.crr.clearing.limits import Limits
 from settlements.crr.clearing.paths import Paths
 from settlements.crr.clearing.periods import Period, Strips, hours_of
 from settlements.crr.network import Network
 from settlements.rounding import fixed
-
-_DECIMALS = 6
 
 
 class Pricing:
@@ -33,12 +32,14 @@ class Pricing:
         }
 
     def shift_factors(self) -> pl.DataFrame:
+        """Of every point on each binding element, direction and contingency."""
         points = pl.DataFrame({"settlement_point": self._network.points.name})
         pairs = self._limits.names(self._network).join(points, how="cross", maintain_order="left_right")
         table = pairs.with_columns(shift_factor=self._factors.T.ravel())
         return table.sort("element", "direction", "contingency", "settlement_point")
 
     def prices(self, rows: pl.DataFrame) -> pl.Series:
+        """The clearing price of each row's path, weighted by the hours of its strip."""
         paths = Paths.of(rows, self._network.points.name, self._network.grid.branches.name)
         strips, dollars = Strips.of(rows), np.zeros(len(rows))
         for period in strips.periods():
@@ -49,6 +50,7 @@ class Pricing:
         return _rounded("clearing_price", dollars / strips.hours())
 
     def point_prices(self, months: Sequence[date]) -> pl.DataFrame:
+        """An obligation's price is its source's less its sink's."""
         periods = [Period(month, block) for month in months for block in TIME_OF_USE_BLOCKS]
         unpriced = np.zeros(len(self._limits))
         prices = np.array([self._factors @ self._shadow_prices.get(period, unpriced) for period in periods])
@@ -59,4 +61,4 @@ class Pricing:
 
 
 def _rounded(name: str, prices: Floats) -> pl.Series:
-    return pl.DataFrame({name: prices}).select(fixed(pl.col(name), _DECIMALS)).to_series()
+    return pl.DataFrame({name: prices}).select(fixed(pl.col(name), PRICE.scale)).to_series()

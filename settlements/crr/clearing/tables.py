@@ -10,7 +10,7 @@ from settlements.crr.clearing.screening import OVERLOAD_MW, Screening, enforced
 
 _LIMIT = {"element": pl.String, "direction": pl.String, "contingency": pl.String}
 _WHERE = _LIMIT | {"month": pl.Date, "time_of_use": pl.String}
-CONSTRAINTS = pl.Schema(_WHERE | dict.fromkeys(("flow", "limit", "held_flow", "shadow_price"), pl.Float64))
+CONSTRAINTS = pl.Schema(_WHERE | dict.fromkeys(("flow", "limit", "shadow_price"), pl.Float64))
 OVERLOADS = pl.Schema({"cause": pl.String} | _WHERE | dict.fromkeys(("flow", "limit"), pl.Float64))
 
 
@@ -40,7 +40,7 @@ def stacked(parts: list[pl.DataFrame], schema: pl.Schema) -> pl.DataFrame:
 def _after_awards(period: Period, limits: Limits, awarded: Portfolio, held: Portfolio) -> pl.DataFrame:
     before = held.flows(limits)
     return _named(period, limits, held).with_columns(
-        flow=before + awarded.flows(limits), limit=enforced(limits, before, held), held_flow=before
+        flow=before + awarded.flows(limits), limit=enforced(limits, before, held)
     )
 
 

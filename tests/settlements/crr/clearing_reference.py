@@ -189,6 +189,10 @@ class SmallAuction:
         return np.maximum(self.offered, self.held_flows)
 
     @cached_property
+    def dollars(self):
+        return np.array([limit.dollars for limit in self.credit])
+
+    @cached_property
     def credit_matrix(self):
         dollars = [
             [
@@ -205,7 +209,7 @@ class SmallAuction:
         result = linprog(
             [-sign_of(row) * float(row["price"]) * hours_of(row) for row in self.bids],
             np.vstack([self.matrix, self.credit_matrix]),
-            np.r_[self.enforced - self.held_flows, [limit.dollars for limit in self.credit]],
+            np.r_[self.enforced - self.held_flows, self.dollars],
             bounds=[(0, float(row["mw"])) for row in self.bids],
         )
         assert result.success

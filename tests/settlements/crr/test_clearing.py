@@ -51,7 +51,7 @@ def test_the_marginal_bid_sets_every_price():
     assert (awarded(result), prices(result)) == ([60, 30, 0], [3, 3, 3])
     assert result.value == pytest.approx((60 * 5 + 30 * 3) * 336)
     assert result.constraints.rows() == [
-        pytest.approx(("1-2_1", "From - To", None, JANUARY, "PeakWD", 90, 90, 0, 3))
+        pytest.approx(("1-2_1", "From - To", None, JANUARY, "PeakWD", 90, 90, 3))
     ]
 
 
@@ -96,7 +96,7 @@ def test_a_linked_bid_pays_the_hour_weighted_price_of_its_blocks():
     assert awarded(result) == [60, 40]
     assert result.awards["clearing_price"][1] == Decimal("2.709677")  # 6 x 336 / 744
     strip = pl.DataFrame([bid(1, 0, end_date=LAST_DAY[FEBRUARY]), bid(1, 0, time_of_use="PeakWE")])
-    assert result.prices(strip).to_list() == [3, 0]
+    assert result.pricing.prices(strip).to_list() == [3, 0]
 
 
 @pytest.mark.parametrize(
@@ -114,19 +114,18 @@ def test_a_credit_limit_joins_blocks_and_goes_to_the_best_use():
     result = SmallAuction(LINE, bids, credit=[CreditLimit("A", ("A",), dollars)]).clear()
     assert (awarded(result), prices(result)) == ([10, 20], [0, 0])
     assert result.awards["credit_price"].to_list() == pytest.approx([3, 3])
-    assert result.credit.rows() == [pytest.approx(("A", dollars, dollars, 1.5))]
 
 
 @pytest.mark.parametrize("credit", [[], [CreditLimit("A", ("A",), 5.0)]])
 def test_an_auction_without_bids_has_the_same_columns(credit):
     empty = SmallAuction(TWO_CIRCUITS, [], credit=credit).clear()
     full = SmallAuction(TWO_CIRCUITS, [bid(200, 3)], [holding(500)], credit).clear()
-    for table in ("awards", "constraints", "overloads", "credit"):
+    for table in ("awards", "constraints", "overloads"):
         assert getattr(empty, table).schema == getattr(full, table).schema
-    assert empty.shift_factors().schema == full.shift_factors().schema
+    assert empty.pricing.shift_factors().schema == full.pricing.shift_factors().schema
     assert (empty.value, len(empty.awards), len(empty.constraints), len(empty.overloads)) == (0, 0, 0, 0)
-    assert set(empty.point_prices([JANUARY])["shadow_price"]) == {0}
-    assert empty.point_prices([]).is_empty()
+    assert set(empty.pricing.point_prices([JANUARY])["shadow_price"]) == {0}
+    assert empty.pricing.point_prices([]).is_empty()
     assert full.awards.dtypes == [pl.Float64, pl.Decimal(38, 1), pl.Decimal(38, 6), pl.Float64]
 
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 from polars.testing import assert_frame_equal
+from scipy.optimize import nnls
 
 from benchmarks.peers import pypower_case
 from settlements.crr.clearing import groups
@@ -66,6 +67,10 @@ def places(auction, table):
     return [place[key] for key in table.select(KEY).rows()]
 
 
+def used_up(auction, result):
+    return auction.credit_matrix @ floats(result.awards, "optimal_mw") > auction.dollars - 1e-3
+
+
 def test_the_optimum_is_that_of_a_dense_lp_with_every_row(cleared):
     auction, result = cleared
     values = [sign_of(row) * float(row["price"]) * hours_of(row) for row in auction.bids]
@@ -77,8 +82,7 @@ def test_awards_pass_every_contingency_and_credit_limit(cleared):
     auction, result = cleared
     optimal, awarded = floats(result.awards, "optimal_mw"), floats(result.awards, "awarded_mw")
     assert (auction.held_flows + auction.matrix @ optimal <= auction.enforced + 1e-5).all()
-    assert (auction.credit_matrix @ optimal <= floats(result.credit, "limit") + 1e-3).all()
-    assert floats(result.credit, "used") == pytest.approx(auction.credit_matrix @ awarded)
+    assert (auction.credit_matrix @ optimal <= auction.dollars + 1e-3).all()
     assert ((optimal - awarded > -2e-6) & (optimal - awarded < 0.1) & (awarded >= 0)).all()
     assert (awarded <= [float(row["mw"]) for row in auction.bids]).all()
 
@@ -110,7 +114,6 @@ def test_binding_constraints_are_full_and_show_their_flows(cleared):
     assert floats(table, "limit") == pytest.approx(auction.enforced[at])
     assert floats(table, "limit") == pytest.approx(auction.held_flows[at] + before)
     assert floats(table, "flow") == pytest.approx(auction.held_flows[at] + after)
-    assert floats(table, "held_flow") == pytest.approx(auction.held_flows[at], abs=1e-9)
 
 
 def test_bids_above_their_price_are_filled_and_those_below_are_not(cleared):
@@ -119,11 +122,10 @@ def test_bids_above_their_price_are_filled_and_those_below_are_not(cleared):
         margin = sign_of(row) * float(row["price"] - award["clearing_price"]) - award["credit_price"]
         if abs(margin) > 1e-5:
             assert award["awarded_mw"] == (row["mw"] if margin > 0 else Decimal(0))
-    hours = [hours_of(row) for row in auction.bids]
-    charged = floats(result.credit, "shadow_price") @ auction.credit_matrix / hours
-    assert floats(result.awards, "credit_price") == pytest.approx(charged)
-    spare = floats(result.credit, "limit") - auction.credit_matrix @ floats(result.awards, "optimal_mw")
-    assert spare * floats(result.credit, "shadow_price") == pytest.approx(0, abs=1e-3)
+    # Credit prices are those of some shadow prices on the limits that are used up, and on no others.
+    per_mw = floats(result.awards, "credit_price") * [hours_of(row) for row in auction.bids]
+    rows = np.vstack([auction.credit_matrix[used_up(auction, result)], np.zeros(len(per_mw))])
+    assert nnls(rows.T, per_mw)[1] == pytest.approx(0, abs=1e-6)
 
 
 def test_revenue_is_shadow_prices_times_the_capacity_sold(cleared):
@@ -149,8 +151,8 @@ def test_every_price_follows_from_the_shadow_prices(cleared):
         row | {"hedge_type": row["hedge_type"].replace("OBL", "OBLR").replace("OPT", "OPTR")}
         for row in auction.bids
     ]
-    assert result.prices(frame(refundable, BIDS)).equals(result.awards["clearing_price"])
-    at = {row[:3]: float(row[3]) for row in result.point_prices(MONTHS).rows()}
+    assert result.pricing.prices(frame(refundable, BIDS)).equals(result.awards["clearing_price"])
+    at = {row[:3]: float(row[3]) for row in result.pricing.point_prices(MONTHS).rows()}
     assert len(at) == len(auction.grid.points) * len(HOURS)
     for row, price in zip(auction.bids, expected, strict=True):
         if row["hedge_type"] == "OBL":
@@ -160,7 +162,7 @@ def test_every_price_follows_from_the_shadow_prices(cleared):
 
 def test_shift_factors_are_those_of_the_outaged_grid(cleared):
     auction, result = cleared
-    groups = result.shift_factors().partition_by(KEY[:3], as_dict=True)
+    groups = result.pricing.shift_factors().partition_by(KEY[:3], as_dict=True)
     assert set(groups) == set(result.constraints.select(KEY[:3]).rows())
     for key, rows in groups.items():
         expected = [
@@ -173,8 +175,7 @@ def test_shift_factors_are_those_of_the_outaged_grid(cleared):
 def test_equal_bids_share_pro_rata_unless_credit_is_used_up(cleared):
     auction, result = cleared
     optimal = floats(result.awards, "optimal_mw")
-    used_up = auction.credit_matrix @ optimal > floats(result.credit, "limit") - 1e-3
-    held_back = auction.credit_matrix[used_up].any(axis=0)
+    held_back = auction.credit_matrix[used_up(auction, result)].any(axis=0)
     equal = defaultdict(list)
     for row, mw, limited in zip(auction.bids, optimal, held_back, strict=True):
         key = tuple(row[name] for name in BIDS if name not in ("account_holder", "mw", "credit_rate"))
@@ -190,7 +191,6 @@ def test_the_order_of_rows_changes_nothing(cleared):
     ).clear()
     assert again.value == result.value
     assert_frame_equal(again.awards.reverse(), result.awards, check_exact=True)
-    assert_frame_equal(again.credit.reverse(), result.credit, check_exact=True)
     assert_frame_equal(again.constraints, result.constraints, check_exact=True)
     assert_frame_equal(again.overloads, result.overloads, check_exact=True)
 

@@ -5,8 +5,6 @@ from decimal import Decimal
 
 import polars as pl
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from settlements.crr import holdings, prior_rights
 from settlements.crr.amounts import amounts
@@ -17,7 +15,7 @@ from settlements.crr.invoices import invoice_lines
 from settlements.crr.network import read_network
 from settlements.crr.result_files import read_auction
 from settlements.crr.result_zip import result_zip
-from settlements.crr.revenue import allocate, distribute, read_load, read_zones
+from settlements.crr.revenue import distribute, read_load, read_zones
 from settlements.errors import InputError
 from settlements.formats.sources import Source, read_paths, unpack
 from settlements.rulebook import Rulebook
@@ -34,7 +32,7 @@ def auction_of(*rows, name="Sample"):
 
 
 def charges(auction, rules=CURRENT):
-    return dict(invoice_lines(auction, rules).rows.select("charge", "amount").rows())
+    return dict(invoice_lines(auction, rules).select("charge", "amount").rows())
 
 
 def checked_pcrr(hedge, technology):
@@ -122,15 +120,14 @@ def test_revenue_goes_by_zone_where_both_ends_share_one():
         distribute([auction], MONTH, load.filter(zone="South"), zones, Rulebook())
 
 
-@given(
-    st.integers(-(10**12), 10**12), st.lists(st.decimals("0.001", 10**5, places=3), min_size=1, max_size=30)
-)
-def test_an_allocation_sums_to_the_cent_and_is_within_a_cent_of_each_share(total, weights):
-    parts = allocate(total, weights)
-    assert sum(parts) == total
-    assert all(
-        abs(part - total * weight / sum(weights)) < 1 for part, weight in zip(parts, weights, strict=True)
-    )
+def test_the_odd_cents_of_revenue_go_to_the_largest_remainders():
+    # $336 by 1 : 2 : 8 is 30.5454..., 61.0909... and 244.3636...
+    auction = auction_of(f"1,,A,OBL,BUY,,N1,S1,{STRIP},PeakWD,No,1,1")
+    zones = read_zones([source("z.csv", "settlement_point,zone", "N1,North", "S1,South")])
+    rows = ("P,North,0.000001", "Q,North,0.000002", "R,South,0.000008")
+    load = read_load([load_file(*(f"2026-01-10 07:00,{row}" for row in rows))])
+    shares = distribute([auction], MONTH, load, zones, Rulebook()).shares.rows
+    assert list(map(str, shares["amount"])) == ["-30.55", "-61.09", "-244.36"]
 
 
 @pytest.fixture(scope="module")
@@ -145,7 +142,7 @@ def test_a_real_auctions_months_of_revenue_add_up_to_its_invoices(real):
         distribute([real], month, load, points, Rulebook()).shares.rows["amount"].sum()
         for month in real.months()
     ]
-    lines = invoice_lines(real, CURRENT).rows.filter(pl.col("charge") != "OPTAFAMT")
+    lines = invoice_lines(real, CURRENT).filter(pl.col("charge") != "OPTAFAMT")
     assert -sum(paid) == lines["amount"].sum() == amounts(real).rows["amount"].sum()
 
 
