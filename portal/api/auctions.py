@@ -13,9 +13,9 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal.api.base import attachment
-from portal.api.serializers import ERRORS, ErrorSerializer, InputSerializer, ReceiptSerializer, list_of
-from portal.auctions.models import CrrAuction
-from portal.intake.portfolios import withdrawal
+from portal.api.serializers import InputSerializer, ReceiptSerializer, list_of
+from portal.auctions.models import SIMULATED_PREFIX, CrrAuction
+from portal.intake.bidding import withdrawal
 from portal.jobs.requests import submit
 from portal.participants.models import User
 from portal.postings.auctions import Standing, result_zip
@@ -79,7 +79,7 @@ def auction_list(request: Request) -> Response:
     )
 
 
-@extend_schema(responses={200: StandingSerializer, 404: ErrorSerializer})
+@extend_schema(responses=StandingSerializer)
 @api_view()
 def auction_detail(request: Request, name: str) -> Response:
     """An auction's terms, with your standing portfolios and credit limits."""
@@ -87,7 +87,7 @@ def auction_detail(request: Request, name: str) -> Response:
     return Response(StandingSerializer({"auction": auction, **vars(Standing.of(request.user, auction))}).data)
 
 
-@extend_schema(responses={200: ReceiptSerializer} | dict.fromkeys((400, 401, 403), ErrorSerializer))
+@extend_schema(responses=ReceiptSerializer)
 @api_view(["DELETE"])
 def withdraw_portfolio(request: Request, name: str, portfolio: str) -> Response:
     """Withdraw one of your portfolios before the close."""
@@ -98,18 +98,19 @@ def withdraw_portfolio(request: Request, name: str, portfolio: str) -> Response:
     )
 
 
-@extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY, 404: ErrorSerializer})
+@extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})
 @api_view()
 def auction_zip(request: Request, name: str) -> HttpResponse:
     """ERCOT's result zip. Unless the auction posts them, only staff and the market monitor get awards."""
     data, posting = result_zip(request.user, name)
-    file = f"{posting.subject.removeprefix('SIMULATED.')}.CRRAuctionResults.zip"
+    # The attachment of simulated data gets its own mark.
+    file = posting.subject.removeprefix(f"{SIMULATED_PREFIX}.") + ".CRRAuctionResults.zip"
     return attachment(data, "application/zip", file, posting.simulated)
 
 
 @extend_schema(
     parameters=[OpenApiParameter(name, description=meaning) for name, meaning in PARAMETERS.items()],
-    responses={200: BidExplanationSerializer, **ERRORS},
+    responses=BidExplanationSerializer,
 )
 @api_view()
 def bid_explanation(request: Request) -> Response:

@@ -24,6 +24,7 @@ RESULTS = "crr-results"
 
 def check_results(submission: Submission, sources: list[Source]) -> Checked:
     auction, unused = read_auction(sources)
+    # A name in another letter case is the same auction, and keeps its first spelling.
     same = Input.objects.filter(kind=RESULTS, simulated=submission.simulated, subject__iexact=auction.name)
     if (earlier := same.order_by("id").first()) and not same.filter(subject=auction.name).exists():
         auction = replace(auction, name=earlier.subject)
@@ -53,7 +54,8 @@ def _require_own_crrs(new: Auction, simulated: bool) -> None:
         replace(each, tables={**each.tables, **new.tables}) if each.name == new.name else each
         for each in before
     ]
-    after += [new] * all(each.name != new.name for each in before)
+    if new.name not in (each.name for each in before):
+        after.append(new)
     keys, own = ("crr_id", "month"), [each.name for each in finished.published]
     kept = pl.concat([holdings(after, finished.months).select(keys), *_listed(new)])
     lost = (

@@ -8,14 +8,18 @@ import polars as pl
 from django.db.models.functions import Upper
 
 from portal.auctions.models import CreditLimit, CrrAuction, State
+from portal.intake.auction_results import Finished
 from portal.intake.models import Input
 from portal.intake.networks import cases_and_change_tables, contingency_choice
 from portal.intake.rulebooks import rulebook_of
 from portal.intake.submission import Checked, Submission
 from portal.participants import register
+from portal.participants.models import Participant
 from settlements.clock import Period, operating_day
 from settlements.crr import prior_rights, revenue
+from settlements.crr.conduct import Terms
 from settlements.crr.credit import read_adders, read_limits
+from settlements.crr.holdings import holders_spelt_as
 from settlements.crr.network import POINTS, Network, read_network
 from settlements.errors import InputError, some_of
 from settlements.formats.cells import has_header
@@ -69,6 +73,21 @@ def network_of(auction: CrrAuction, with_contingencies: bool = False) -> Network
         return _names_only(tuple(stored.sources()))
 
 
+def terms_of(auction: CrrAuction, with_contingencies: bool = False) -> Terms:
+    """Without its credit limits and path adders."""
+    as_registered = holders_spelt_as(Participant.objects.values_list("code", flat=True))
+    pcrrs = latest(auction, PCRRS)
+    return Terms(
+        auction.name,
+        auction.months,
+        float(auction.capacity_pct / 100),
+        serial=9000 + auction.pk,
+        network=network_of(auction, with_contingencies),
+        held=Finished.selling(auction.months, auction.simulated).holdings().with_columns(as_registered),
+        pcrrs=pcrrs.rows().with_columns(as_registered) if pcrrs else None,
+    )
+
+
 def one_file(sources: Sequence[Source]) -> Source:
     if len(sources) != 1:
         raise InputError(f"{some_of(source.name for source in sources)}: give one file.")
@@ -90,7 +109,8 @@ def check_network(submission: Submission, sources: list[Source]) -> Checked:
         if locked(auction).state != State.DRAFT:
             before = network_of(auction)
             lost = {*before.points.name} - {*network.points.name}
-            if lost := lost | {*before.grid.branches.name} - {*network.grid.branches.name}:
+            lost |= {*before.grid.branches.name} - {*network.grid.branches.name}
+            if lost:
                 raise InputError(f"{auction} has opened, so its network must keep {some_of(sorted(lost))}.")
 
     return checked_for(auction, points, notes, keeps_names)
@@ -158,6 +178,8 @@ def check_load(submission: Submission, sources: list[Source]) -> Checked:
 def checked_for(
     auction: CrrAuction, rows: pl.DataFrame, notes: list[str], also: Callable[[], object] = lambda: None
 ) -> Checked:
+    """`also` runs as the Input is stored, under the auction's lock."""
+
     def while_unpublished() -> None:
         require_unfinished(locked(auction))
         also()

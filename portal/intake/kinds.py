@@ -7,6 +7,7 @@ from functools import partial
 from portal.intake import (
     auction_results,
     auctions,
+    bidding,
     gredp_requests,
     notices,
     performance,
@@ -94,12 +95,12 @@ KINDS = {
     auctions.CREDIT: _for_auction("All credit limits of an auction", check=auctions.check_credit),
     portfolios.PORTFOLIO: _from_holders(
         "An Account Holder's bids and offers",
-        check=portfolios.check_portfolio,
+        check=bidding.check_portfolio,
         options=("auction", "portfolio"),
     ),
-    portfolios.WITHDRAWAL: _from_holders("The withdrawal of a portfolio", check=portfolios.check_withdrawal),
+    portfolios.WITHDRAWAL: _from_holders("The withdrawal of a portfolio", check=bidding.check_withdrawal),
     portfolios.OWN_LIMIT: _from_holders(
-        "An Account Holder's own, lower credit limit", check=portfolios.check_own_limit
+        "An Account Holder's own, lower credit limit", check=bidding.check_own_limit
     ),
     auctions.LOAD: Kind(
         "A month's load by QSE and zone, to share auction revenue", Topic.CRR, auctions.check_load

@@ -2,7 +2,15 @@
 
 from dataclasses import dataclass
 
-from portal.intake import auctions, gredp_requests, notices, portfolios, registrations, statement_requests
+from portal.intake import (
+    auctions,
+    bidding,
+    gredp_requests,
+    notices,
+    portfolios,
+    registrations,
+    statement_requests,
+)
 from settlements.charges import files as settlement_files
 from settlements.charges import layouts as settlement
 from settlements.crr import bids, credit, prior_rights, result_files, revenue
@@ -121,8 +129,8 @@ _ONE_TABLE = {
     auctions.PCRRS: prior_rights.PCRRS,
     auctions.ADDERS: credit.ADDERS,
     portfolios.PORTFOLIO: bids.LAYOUT,
-    portfolios.WITHDRAWAL: portfolios.WITHDRAWALS,
-    portfolios.OWN_LIMIT: portfolios.OWN_LIMITS,
+    portfolios.WITHDRAWAL: bidding.WITHDRAWALS,
+    portfolios.OWN_LIMIT: bidding.OWN_LIMITS,
     "gredp-decision": gredp_requests.DECISIONS,
     statement_requests.DISPUTE: statement_requests.DISPUTES,
     statement_requests.DECISION: statement_requests.DECISIONS,

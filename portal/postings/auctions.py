@@ -10,13 +10,15 @@ from portal.audit.models import Action
 from portal.intake import portfolios
 from portal.intake.auction_results import imported
 from portal.intake.models import Input
-from portal.participants.access import Access, Reader, Topic
+from portal.participants.access import Access, Area, Reader, Topic
 from portal.participants.models import User
 from portal.postings.audit import note_postings
 from portal.postings.models import Posting, PostingQuerySet
 from portal.runs.models import Run, Status
 from portal.storage.files import fetch
 from settlements.crr import result_zip as zips
+
+_MOST_RECEIPTS = 50
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,12 @@ class Standing:
             own = next(
                 (each.rows()["own_limit"][0] for each in portfolios.own_limits(visible, auction)), None
             )
-        receipts = list(portfolios.of_auction(visible, auction).reverse()[:50])
+        receipts = list(portfolios.changes_to(visible, auction).reverse()[:_MOST_RECEIPTS])
         return cls(is_holder, portfolios.standing(visible, auction), receipts, limit, own)
+
+
+def sees_certified_crrs(user: Reader) -> bool:
+    return Access.of(user).reaches(Area.CERTIFIED, Topic.CRR)
 
 
 def disclosed(user: Reader) -> PostingQuerySet:

@@ -6,14 +6,12 @@ from decimal import Decimal
 import polars as pl
 
 from portal.postings.crr_scope import Scope, spelt_as
-from settlements.clock import TIME_OF_USE_BLOCKS
-from settlements.crr.auction import ALL_DAY, PATH, STRIP, by_month, with_hours
+from settlements.crr.auction import ALL_DAY, MWH, PATH, STRIP, by_month, with_hours
 from settlements.crr.payouts import against_cost, all_day_prices, in_cents, obligation_prices, with_payouts
 from settlements.errors import InputError
 from settlements.rounding import fixed
 
 _POINTS, _BID, _AWARDED = REPORTS = ("crr-point-prices", "crr-bid-strip-prices", "crr-auction-results")
-BLOCKS = (*TIME_OF_USE_BLOCKS, ALL_DAY)
 ENDS = {"OBL": ("source", "sink"), "OPT": ("source", "sink"), "FGR": ("flowgate", "direction")}
 """What names a path of each type."""
 _STRIP = ("auction", *STRIP)
@@ -36,9 +34,7 @@ def most_awarded(scope: Scope, hedge_type: str, ends: dict[str, str], block: str
     path = (*PATH, "time_of_use")
     for auction in reversed(scope.auctions(_AWARDED)):
         if (awards := scope.rows(_AWARDED, keys | {"auction": auction})).height:
-            sold = (
-                with_hours(awards).group_by("auction", *path).agg(mwh=(pl.col("mw") * pl.col("hours")).sum())
-            )
+            sold = with_hours(awards).group_by("auction", *path).agg(mwh=MWH.sum())
             return sold.sort(-pl.col("mwh"), *path).head(_MOST_SUGGESTED)
     return pl.DataFrame()
 
@@ -60,14 +56,15 @@ def path_history(scope: Scope, hedge_type: str, ends: dict[str, str], block: str
     ends = {name: spelt_as(text, names) or _on_another_path(scope, name, text) for name, text in ends.items()}
     strips = pl.concat(rows.select(*_STRIP, "clearing_price") for rows in posted)
     if hedge_type == "OBL":
+        # Point prices give each month its own price, so a strip's is used only where they are missing.
         by_points = obligation_prices(points, ends["source"], ends["sink"])
         others = strips.join(by_points, on=["auction", "start_date", "time_of_use"], how="anti")
         strips = pl.concat([by_points, others])
     strips = strips.unique(_STRIP, keep="first")
     if block == ALL_DAY:
         strips = pl.concat([strips, all_day_prices(strips)], how="diagonal").unique(_STRIP, keep="first")
-    sold = pl.col("auction").cast(pl.Enum(scope.auctions(*REPORTS)))
-    strips = strips.filter(time_of_use=block).sort("start_date", "end_date", sold)
+    order_of_sale = pl.col("auction").cast(pl.Enum(scope.auctions(*REPORTS)))
+    strips = strips.filter(time_of_use=block).sort("start_date", "end_date", order_of_sale)
     months = by_month(strips).select(
         "time_of_use", start_date="month", end_date=pl.col("month").dt.month_end()
     )

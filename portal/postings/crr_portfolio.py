@@ -3,6 +3,7 @@
 import polars as pl
 
 from portal.postings.crr_scope import Scope
+from settlements.crr.auction import MWH
 from settlements.crr.invoices import price_paid
 from settlements.crr.payouts import against_cost, in_cents, with_payouts
 
@@ -32,14 +33,13 @@ def valued_crrs(scope: Scope, holder: str) -> pl.DataFrame:
     return against_cost(with_payouts(crrs, scope.hourly_prices))
 
 
-def by_month(crrs: pl.DataFrame) -> pl.DataFrame:
+def monthly_totals(crrs: pl.DataFrame) -> pl.DataFrame:
     """A month has a row for each market's prices, and CRRs of unknown cost have rows of their own."""
-    mw = pl.col("mw")
     totals = crrs.group_by("month", "market", cost_known=pl.col("price").is_not_null()).agg(
         *(pl.when(pl.col(name).count() > 0).then(pl.sum(name)).alias(name) for name in _AMOUNTS),
         crrs=pl.col("crr_id").n_unique(),
-        mwh=(mw * pl.col("hours")).sum(),
-        mwh_priced=(mw * pl.col("hours_priced")).sum(),
+        mwh=MWH.sum(),
+        mwh_priced=(pl.col("mw") * pl.col("hours_priced")).sum(),
     )
     return in_cents(totals).sort("month", "market", ~pl.col("cost_known"), nulls_last=True)
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from portal.postings.crr_scope import Scope, spelt_as
 from portal.postings.timeliness import notes
-from settlements.crr.auction import EXACT, PATH, with_monthly_hours
+from settlements.crr.auction import EXACT, MWH, PATH, with_monthly_hours
 from settlements.errors import InputError
 from settlements.rounding import cents
 
@@ -59,9 +59,8 @@ def _summed(crrs: pl.DataFrame, by: tuple[str, ...]) -> pl.DataFrame:
         pl.col("mwh").filter(activity=each).sum() for each in ("HELD_BEFORE", "AWARDED", "SOLD")
     )
     charged, paid = (pl.col("value").filter(activity=each).sum() for each in ("AWARDED", "SOLD"))
-    mwh = pl.col("mw") * pl.col("hours")
     return (
-        crrs.with_columns(mwh=mwh, value=mwh.cast(EXACT) * pl.col("clearing_price"))
+        crrs.with_columns(mwh=MWH, value=MWH.cast(EXACT) * pl.col("clearing_price"))
         .group_by(by)
         .agg(
             before=before, awarded=awarded, sold=sold, mwh=before + awarded - sold, cost=cents(charged - paid)

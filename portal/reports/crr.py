@@ -9,6 +9,7 @@ from portal.reports.columns import Column, key, number
 from portal.reports.declaration import Bars, ByParticipant, Report, days
 from settlements.crr import disclosure
 from settlements.crr.amounts import amounts
+from settlements.crr.auction import MWH
 
 AUCTION = key("auction", "Auction", "The auction's name.")
 HOLDER = key("account_holder", "Account Holder", "The CRR Account Holder's short name.")
@@ -30,6 +31,7 @@ STRIP = (
 MONTH = key("month", "Month", "The month's first day.", "date")
 MW = number("mw", "Quantity", "In every hour of the block.", "MW", 1)
 PRICE = number("clearing_price", "Clearing price", "Per MW and hour.", "$/MWh", 6)
+AMOUNT = number("amount", "Amount", "Positive is a charge and negative a payment.", "$", 2)
 
 CRR = key("crr_id", "CRR", "Its unique identifier.")
 HOURS = Column("hours", "integer", "Hours", "Of the block, from start to end.", "h")
@@ -42,7 +44,7 @@ AWARD = (
 
 OVER_THE_STRIP = days(pl.col("start_date"), pl.col("end_date"))
 OVER_THE_MONTH = days(pl.col("month"), pl.col("month").dt.month_end())
-PATHS = ("source", "sink", "flowgate")
+PATH_ENDS = ("source", "sink", "flowgate")
 
 each_auction = partial(
     Report, topic=Topic.CRR, job="crr-disclose", due="After each auction", subject="auction"
@@ -59,7 +61,7 @@ REPORTS = (
         table=disclosure.awarded_strips,
         columns=(AUCTION, SIDE, *PATH, *STRIP, MW, PRICE),
         span=OVER_THE_STRIP,
-        chart=Bars(PATHS, pl.sum("mw"), "Awarded, summed over strips (MW)"),
+        chart=Bars(PATH_ENDS, pl.sum("mw"), "Awarded, summed over strips (MW)"),
     ),
     public(
         slug="crr-outstanding",
@@ -73,7 +75,7 @@ REPORTS = (
             number("sold_mw", "Sold", "Empty before NPRR395.", "MW", 1, optional=True),
         ),
         span=OVER_THE_MONTH,
-        chart=Bars(PATHS, pl.sum("outstanding_mw"), "Outstanding, summed over months and blocks (MW)"),
+        chart=Bars(PATH_ENDS, pl.sum("outstanding_mw"), "Outstanding, summed over months and blocks (MW)"),
     ),
     public(
         slug="crr-account-holders",
@@ -98,7 +100,13 @@ REPORTS = (
             key("contingency", "Contingency", "Empty where the files name none."),
             *(MONTH, BLOCK),
             number("flow", "Flow", "Negative for To - From.", "MW", 1),
-            number("limit", "Limit", "The capacity offered.", "MW", 1),
+            number(
+                "limit",
+                "Limit",
+                "The capacity offered, or the flow of outstanding CRRs if that is more.",
+                "MW",
+                1,
+            ),
             number("shadow_price", "Shadow Price", "As the result files give it.", "$/MW", 2),
         ),
         span=OVER_THE_MONTH,
@@ -116,7 +124,7 @@ REPORTS = (
             PRICE,
         ),
         span=OVER_THE_STRIP,
-        chart=Bars(PATHS, pl.sum("mw"), "Bid or offered (MW)"),
+        chart=Bars(PATH_ENDS, pl.sum("mw"), "Bid or offered (MW)"),
     ),
     public(
         slug="crr-bid-strip-prices",
@@ -126,7 +134,7 @@ REPORTS = (
         table=disclosure.bid_strip_prices,
         columns=(AUCTION, *PATH, *STRIP, PRICE),
         span=OVER_THE_STRIP,
-        chart=Bars(PATHS, pl.max("clearing_price"), "Highest clearing price ($/MWh)"),
+        chart=Bars(PATH_ENDS, pl.max("clearing_price"), "Highest clearing price ($/MWh)"),
     ),
     public(
         slug="crr-point-prices",
@@ -151,11 +159,7 @@ REPORTS = (
         table=disclosure.holder_awards,
         columns=AWARD,
         span=OVER_THE_STRIP,
-        chart=Bars(
-            ("account_holder", "activity"),
-            (pl.col("mw") * pl.col("hours")).sum(),
-            "Quantity times hours (MWh)",
-        ),
+        chart=Bars(("account_holder", "activity"), MWH.sum(), "Quantity times hours (MWh)"),
     ),
     certified(
         slug="crr-awards",
@@ -165,9 +169,7 @@ REPORTS = (
         table=disclosure.holder_crrs,
         columns=(*AWARD, PCRR_FACTOR),
         span=OVER_THE_STRIP,
-        chart=Bars(
-            ("activity", *PATHS), (pl.col("mw") * pl.col("hours")).sum(), "Quantity times hours (MWh)"
-        ),
+        chart=Bars(("activity", *PATH_ENDS), MWH.sum(), "Quantity times hours (MWh)"),
     ),
     certified(
         slug="crr-award-totals",
@@ -195,9 +197,9 @@ REPORTS = (
             Column("awards", "integer", "Awards", "How many rows of crr-awards it sums."),
             number("mwh", "Volume", "Their MW times hours.", "MWh", 1),
             number("unrounded_amount", "Before rounding", "Exact.", "$", 7),
-            number("amount", "Amount", "Positive is a charge and negative a payment.", "$", 2),
+            AMOUNT,
         ),
-        chart=Bars(("charge", *PATHS), pl.sum("amount"), "Amount ($)"),
+        chart=Bars(("charge", *PATH_ENDS), pl.sum("amount"), "Amount ($)"),
     ),
     certified(
         slug="crr-holdings",
@@ -219,6 +221,6 @@ REPORTS = (
             PCRR_FACTOR,
         ),
         span=OVER_THE_MONTH,
-        chart=Bars(PATHS, (pl.col("mw") * pl.col("hours")).sum(), "Quantity times hours (MWh)"),
+        chart=Bars(PATH_ENDS, MWH.sum(), "Quantity times hours (MWh)"),
     ),
 )

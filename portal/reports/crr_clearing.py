@@ -8,6 +8,7 @@ import polars as pl
 from portal.participants.access import Area
 from portal.reports.columns import Column, key, number
 from portal.reports.crr import (
+    AMOUNT,
     AUCTION,
     BLOCK,
     HOLDER,
@@ -16,7 +17,7 @@ from portal.reports.crr import (
     OVER_THE_MONTH,
     OVER_THE_STRIP,
     PATH,
-    PATHS,
+    PATH_ENDS,
     PRICE,
     SIDE,
     STRIP,
@@ -54,7 +55,7 @@ REPORTS = (
         due="Before each auction",
         columns=(AUCTION, HOLDER, *PATH, *STRIP, MW, TECHNOLOGY),
         span=OVER_THE_STRIP,
-        chart=Bars(("hedge_type", *PATHS), pl.sum("mw"), "Allocated, summed over strips (MW)"),
+        chart=Bars(("hedge_type", *PATH_ENDS), pl.sum("mw"), "Allocated, summed over strips (MW)"),
     ),
     certified(
         slug="crr-bid-results",
@@ -96,9 +97,9 @@ REPORTS = (
             TECHNOLOGY,
             number("mwh", "Volume", "MW times hours.", "MWh", 1),
             number("unrounded_amount", "Before rounding", "Exact.", "$", 11),
-            number("amount", "Amount", "Positive is a charge and negative a payment.", "$", 2),
+            AMOUNT,
         ),
-        chart=Bars(("charge", *PATHS), pl.sum("amount"), "Amount ($)"),
+        chart=Bars(("charge", *PATH_ENDS), pl.sum("amount"), "Amount ($)"),
     ),
     certified(
         slug="crr-credit",

@@ -10,7 +10,7 @@ from scipy import sparse
 from settlements.formats.layout import Field, Layout
 from settlements.formats.matpower import Matrix, read_matrices
 from settlements.formats.sources import Source
-from settlements.formats.table import read_table, refuse_rows
+from settlements.formats.table import read_filled_table, refuse_rows
 from settlements.network.contingencies import Choice, Outages, chosen_contingencies
 from settlements.network.grid import Grid, bus_positions, read_grid
 from settlements.network.settlement_points import SettlementPoints, load_zone_name, points_of_case
@@ -76,9 +76,7 @@ def _points_of_case(tables: Mapping[str, Matrix], grid: Grid) -> SettlementPoint
 
 def _read_points(source: Source, grid: Grid) -> SettlementPoints:
     """A point's weights are scaled to add up to 1."""
-    rows = read_table([source], POINTS).with_columns(pl.col("bus").cast(pl.Int64))
-    if rows.is_empty():
-        raise source.error("the table has no rows")
+    rows = read_filled_table([source], POINTS).with_columns(pl.col("bus").cast(pl.Int64))
     place = {int(number): n for n, number in enumerate(grid.buses.number)}
     refuse_rows(rows.filter(~pl.col("bus").is_in(list(place))), "bus", "the case has no bus {bus} in service")
     weight, of_point = pl.col("weight"), "settlement_point"

@@ -14,7 +14,13 @@ from settlements.errors import InputError, some_of
 from settlements.formats.layout import Field, Layout
 from settlements.formats.participants import check_codes
 from settlements.formats.sources import Source
-from settlements.formats.table import PLACE, read_table, refuse_off_quarter_hour, refuse_rows
+from settlements.formats.table import (
+    PLACE,
+    read_filled_table,
+    read_table,
+    refuse_off_quarter_hour,
+    refuse_rows,
+)
 from settlements.results import Table
 from settlements.rounding import apportion, cents
 from settlements.rulebook import Rulebook
@@ -43,9 +49,7 @@ class Distribution:
 
 
 def read_load(sources: Sequence[Source]) -> pl.DataFrame:
-    rows, start = read_table(sources, LOAD), pl.col("interval_start")
-    if rows.is_empty():
-        raise sources[0].error("the table has no rows")
+    rows, start = read_filled_table(sources, LOAD), pl.col("interval_start")
     check_codes(rows, "qse", "qse")
     refuse_off_quarter_hour(rows)
     month = operating_day_of(start).dt.month_start()

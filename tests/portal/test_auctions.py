@@ -16,11 +16,19 @@ from settlements.errors import InputError
 from settlements.formats.sources import Source
 from tests.auction_samples import AWARDS, FEBRUARY, INVOICES, load_file
 from tests.portal.auctions import NAME, bid, bid_as_usual, cleared, hold_usual_auction, opened, published
+from tests.portal.copies import build_or_copy
 from tests.portal.market import rows, signed_in, submit, user, with_token, work
 from tests.samples import awards_file, source
 
 pytestmark = pytest.mark.django_db
 ZIP = f"/api/v1/crr/auctions/{NAME}/results.zip"
+INVOICE = f"/crr/auctions/{NAME}/invoice/"
+STRIP = "02/01/2026,02/28/2026"
+
+
+@pytest.fixture
+def usual(request):
+    build_or_copy(request, hold_usual_auction)
 
 
 def awards(client, **filters):
@@ -32,8 +40,7 @@ def zip_files(client):
     return {name.split("_")[1]: archive.read(name).decode() for name in archive.namelist()}
 
 
-def test_awards_invoices_holdings_and_revenue_are_those_worked_out_on_paper():
-    hold_usual_auction()
+def test_awards_invoices_holdings_and_revenue_are_those_worked_out_on_paper(usual):
     submit("crr-load", [load_file()])
     staff = with_token("staff")
     results = {each["bid_id"]: each for each in rows(staff, "crr-bid-results")}
@@ -152,13 +159,12 @@ def test_a_counter_partys_holders_share_one_limit():
     )
     submit("crr-credit", [limits], auction=NAME)
     published(auction)
-    assert sum(each["used"] for each in rows(with_token("staff"), "crr-credit")) == pytest.approx(
-        4800, abs=96
-    )
+    # ALPHA's option would use 2 * 320 = $640 a MW, and BETA's half that. Both gain a dollar for each dollar.
+    used = sum(each["used"] for each in rows(with_token("staff"), "crr-credit"))
+    assert 4800 - 64 - 32 < used <= 4800
 
 
-def test_a_clearing_price_is_split_by_constraint_for_its_owner_alone():
-    hold_usual_auction()
+def test_a_clearing_price_is_split_by_constraint_for_its_owner_alone(usual):
     asked = {"auction": NAME, "bid_id": "a2"}
     answer = with_token("alpha-viewer").get("/api/v1/explain/bid/", asked).json()
     assert [(each["element"], each["shadow_price"], each["amount"]) for each in answer["shares"]] == [
@@ -169,9 +175,22 @@ def test_a_clearing_price_is_split_by_constraint_for_its_owner_alone():
     assert "/explain/bid/?" in signed_in("alpha-viewer").get("/reports/crr-bid-results/").text
     for client in (Client(), signed_in("beta"), signed_in("reliability-monitor")):
         assert client.get("/explain/bid/", asked).status_code == 404
-    invoice = signed_in("beta").get(f"/crr/auctions/{NAME}/invoice/").text
-    assert "86,432.00" in invoice
-    assert "ALPHA" not in invoice
+
+
+def test_a_holder_sees_its_own_invoice_and_staff_a_list_that_sorts(usual):
+    def shown(client, column, **params):
+        return [(row[column], row["amount"]) for row in client.get(INVOICE, params).context["rows"]]
+
+    beta, staff = signed_in("beta"), signed_in("staff")
+    page = beta.get(INVOICE).text
+    assert "86,432.00" in page and "ALPHA" not in page
+    charges = [("OBLPAMT", 86_400), ("OPTAFAMT", 32), ("OPTPAMT", 0)]
+    assert shown(beta, "charge") == shown(staff, "charge", account_holder="beta") == charges
+    assert shown(beta, "charge", sort="amount") == charges[::-1]
+    assert shown(beta, "charge", account_holder="ALPHA") == []
+    nets = [("GAMMA", 8_640 - 28_800), ("BETA", 86_432), ("ALPHA", 144_000)]
+    assert shown(staff, "account_holder", sort="amount") == nets
+    assert staff.get(INVOICE, {"sort": "size"}).status_code == 400
 
 
 def test_holdings_carry_over_from_imported_and_computed_auctions():
@@ -194,8 +213,7 @@ def test_holdings_carry_over_from_imported_and_computed_auctions():
     ]
 
 
-def test_two_auctions_cannot_sell_the_same_capacity_or_the_same_crr():
-    hold_usual_auction()
+def test_two_auctions_cannot_sell_the_same_capacity_or_the_same_crr(usual):
     one, two = (opened(name, with_pcrrs=False) for name in ("One", "Two"))
     for name in ("One", "Two"):
         bid("beta", f"s,BETA,SELL,OBL,RN_2,LZ_1,PeakWD,{FEBRUARY},90,0.1", auction=name)
@@ -246,9 +264,6 @@ def test_an_auction_without_bids_still_publishes():
     published(opened(with_pcrrs=False))
     assert {each["shadow_price"] for each in rows(Client(), "crr-point-prices")} == {0}
     assert zip_files(with_token("staff"))["MarketResults"].count("\n") == 1
-
-
-STRIP = "02/01/2026,02/28/2026"
 
 
 def held():
@@ -304,16 +319,6 @@ def test_a_long_term_auction_that_arrives_late_still_comes_before_the_monthly_on
     strip = awards_file("7,,ALPHA,OBL,BUY,,RN_1,LZ_1,02/01/2026,03/31/2026,PeakWD,No,5,2", auction="LongTerm")
     submit("crr-results", [strip])
     assert held() == [("ALPHA", 5), ("BETA", 100)]
-
-
-def test_ones_own_id_does_not_place_a_rival_in_the_alphabet():
-    ranks = set()
-    for n in range(5):
-        trade(f"Tie{n}", ("ALPHA", "BUY", 1, 2 + n), ("BETA", "BUY", 1, 2 + n))
-        ranks.add(
-            rows(with_token("beta"), "crr-awards", auction=f"Tie{n}", activity="AWARDED")[0]["crr_id"][-1]
-        )
-    assert ranks == {"1", "2"}
 
 
 def test_an_import_whose_run_kept_no_zip_still_has_one():

@@ -2,14 +2,19 @@
 
 import re
 from dataclasses import replace
+from datetime import date
 
 import pytest
 from django.core.exceptions import PermissionDenied
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.db import connection
 from django.test import Client
+from django.test.utils import CaptureQueriesContext
 
+from portal.intake.auctions import NETWORK, latest
 from portal.jobs.crr import steps
 from portal.models import CrrAuction, Input, Participant, User
+from portal.web.crr import bid_grid
 from settlements.clock import DAY
 from settlements.errors import InputError
 from settlements.formats import limits
@@ -20,6 +25,12 @@ from tests.samples import NOON, awards_file, source, three_bus
 
 pytestmark = pytest.mark.django_db
 PAGE, API = f"/crr/auctions/{NAME}/", f"/api/v1/crr/auctions/{NAME}/"
+BID_WINDOW = {
+    "bids_open_0": "2026-01-01",
+    "bids_open_1": "00:00",
+    "bids_close_0": "2026-01-20",
+    "bids_close_1": "17:00",
+}
 
 
 def upload(file):
@@ -127,21 +138,22 @@ def test_the_page_takes_typed_bids_an_own_limit_and_a_withdrawal():
     opened(default_limit_cents=500_00)
     beta = signed_in("beta")
     typed = {
-        **{"typed": "yes", "portfolio": "main", "bid_id": ["", "1", ""], "side": ["BUY"] * 3},
-        **{
-            "hedge_type": ["OBL", "FGR", "OBL"],
-            "source": ["rn_1", "1-3_1", ""],
-            "sink": ["LZ_1", "From - To", ""],
-        },
-        **{"time_of_use": ["24-Hours"] * 3, "start_date": ["2026-02-01"] * 3, "end_date": ["2026-02-28"] * 3},
-        **{"mw": ["5", "1.55", ""], "price": ["-1.5", "2", ""]},
+        "typed": "yes",
+        "portfolio": "main",
+        "bid_id": ["", "1", ""],
+        "side": ["BUY"] * 3,
+        "hedge_type": ["OBL", "FGR", "OBL"],
+        "source": ["rn_1", "1-3_1", ""],
+        "sink": ["LZ_1", "From - To", ""],
+        "time_of_use": ["24-Hours"] * 3,
+        "start_date": ["2026-02-01"] * 3,
+        "end_date": ["2026-02-28"] * 3,
+        "mw": ["5", "1.55", ""],
+        "price": ["-1.5", "2", ""],
     }
     refused = beta.post(PAGE, typed)
-    assert (refused.status_code, "Row 2, mw" in refused.text, 'value="1.55"' in refused.text) == (
-        400,
-        True,
-        True,
-    )
+    assert refused.status_code == 400
+    assert "Row 2, mw" in refused.text and 'value="1.55"' in refused.text
     page = beta.post(PAGE, typed | {"mw": ["5", "1.5", ""]}, follow=True).text
     assert "Bids: 2, for 6.5 MW." in page
     assert re.findall(r'name="source" value="([^"]+)"', page) == ["RN_1", "1-3_1"]
@@ -151,23 +163,43 @@ def test_the_page_takes_typed_bids_an_own_limit_and_a_withdrawal():
     assert "No portfolio stands" in beta.post(PAGE, {"withdraw": "main"}, follow=True).text
 
 
+def test_the_largest_bid_form_is_light_and_takes_no_more_queries_than_the_smallest():
+    def weighed():
+        with CaptureQueriesContext(connection) as queries:
+            return beta.get(PAGE), len(queries)
+
+    opened(with_pcrrs=False, last_month=date(2029, 1, 1))
+    beta = signed_in("beta")
+    bid("beta", BIDS["BETA"][0])
+    weighed()  # The first request of a session does more.
+    _, few = weighed()
+    names = [f"POINT_AS_LONG_AS_ERCOTS_{n:04}" for n in range(1000)]
+    kept = latest(CrrAuction.objects.get(), NETWORK).rows()["settlement_point"]
+    points = source("points.csv", "settlement_point,bus", *(f"{name},1" for name in (*kept, *names)))
+    submit("crr-network", [three_bus(), points], auction=NAME)
+    longest = f"BETA,BUY,OBL,{names[0]},{names[1]},PeakWD,2026-02-01,2029-01-31,1000.5,-1000.25"
+    bid("beta", *(f"{n},{longest}" for n in range(bid_grid.MOST_ROWS)))
+    bid("beta", BIDS["BETA"][0], portfolio="More")
+    page, many = weighed()
+    assert page.text.count(f'name="source" value="{names[0]}"') == bid_grid.MOST_ROWS
+    assert f'<option value="{names[-1]}">' in page.text
+    assert len(page.content) < 300_000
+    assert many == few
+
+
 def test_staff_run_an_auction_from_the_admin():
     staff, base = signed_in("staff"), "/admin/portal/crrauction/"
     holders = [Participant.objects.create(code=code, is_crr_account_holder=True) for code in BIDS]
-    form = {
-        **{"name": NAME, "first_month": "2026-02-01", "last_month": "2026-02-01", "capacity_pct": "90"},
-        **{
-            "bids_open_0": "2026-01-01",
-            "bids_open_1": "00:00",
-            "bids_close_0": "2026-01-20",
-            "bids_close_1": "17:00",
-        },
-        **{
-            "credit_limits-TOTAL_FORMS": 1,
-            "credit_limits-INITIAL_FORMS": 0,
-            "default_limit_cents": "1000000.25",
-        },
-        **{"credit_limits-0-holder": holders[0].pk, "credit_limits-0-limit_cents": "2000000"},
+    form = BID_WINDOW | {
+        "name": NAME,
+        "first_month": "2026-02-01",
+        "last_month": "2026-02-01",
+        "capacity_pct": "90",
+        "default_limit_cents": "1000000.25",
+        "credit_limits-TOTAL_FORMS": 1,
+        "credit_limits-INITIAL_FORMS": 0,
+        "credit_limits-0-holder": holders[0].pk,
+        "credit_limits-0-limit_cents": "2000000",
     }
     assert "first day" in staff.post(f"{base}add/", form | {"last_month": "2026-02-02"}).text
     assert staff.post(f"{base}add/", form).status_code == 302
@@ -235,8 +267,7 @@ def test_the_admin_saves_an_auction_with_200_credit_limits():
     limits = source("c.csv", "account_holder,credit_limit", *(f"H{n},1" for n in range(200)))
     submit("crr-credit", [limits], auction=NAME)
     form = {"capacity_pct": "70", "credit_limits-TOTAL_FORMS": 200, "credit_limits-INITIAL_FORMS": 200}
-    form |= {"bids_open_0": "2026-01-01", "bids_open_1": "00:00"}
-    form |= {"bids_close_0": "2026-01-20", "bids_close_1": "17:00"}
+    form |= BID_WINDOW
     for n, limit in enumerate(auction.credit_limits.all()):
         row = {"id": limit.pk, "auction": auction.pk, "holder": limit.holder_id, "limit_cents": "1.00"}
         form |= {f"credit_limits-{n}-{name}": value for name, value in (row | {"counter_party": ""}).items()}

@@ -1,7 +1,7 @@
 """Where staff set an auction's terms, take it through its steps and review its clearing."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from django import forms
 from django.contrib import admin, messages
@@ -18,7 +18,7 @@ from portal.intake import auctions, portfolios
 from portal.intake.auction_results import RESULTS, cleared
 from portal.intake.models import Input
 from portal.jobs.crr import steps
-from portal.jobs.crr.clearing import CLEAR
+from portal.jobs.crr.clearing import CLEAR, CLEARABLE
 from portal.jobs.crr.disclosing import DISCLOSE
 from portal.jobs.crr.limits_admin import (
     DOLLARS,
@@ -43,16 +43,25 @@ _REVIEW_FILES = (
     "overloads.csv",
     "credit.csv",
 )
-_STEPS: dict[str, tuple[str, str, tuple[State, ...]]] = {
-    "open": ("Open for bids", "Opened.", (State.DRAFT, State.CLOSED)),
-    "close": ("Close bidding", "Closed.", (State.OPEN,)),
-    "clear": (
-        "Clear",
-        "Its clearing is queued. Reload this page to follow it.",
-        (State.CLOSED, State.CLEARED),
-    ),
-    "publish": ("Publish this result", "Published. Its postings are queued.", (State.CLEARED,)),
-    "cancel": ("Cancel the auction", "Cancelled.", (State.OPEN, State.CLOSED, State.CLEARED)),
+_SUPPLIED = {
+    auctions.NETWORK: "Network",
+    auctions.PCRRS: "PCRRs",
+    auctions.ADDERS: "Path adders",
+    auctions.CREDIT: "Credit file",
+}
+
+
+class _Wording(NamedTuple):
+    button: str
+    done: str
+
+
+_STEPS = {
+    "open": _Wording("Open for bids", "Opened."),
+    "close": _Wording("Close bidding", "Closed."),
+    "clear": _Wording("Clear", "Its clearing is queued. Reload this page to follow it."),
+    "publish": _Wording("Publish this result", "Published. Its postings are queued."),
+    "cancel": _Wording("Cancel the auction", "Cancelled."),
 }
 
 
@@ -61,7 +70,10 @@ class AuctionForm(forms.ModelForm[CrrAuction]):
         name: str = self.cleaned_data["name"]
         if Input.objects.filter(kind=RESULTS, subject__iexact=name).exists():
             raise forms.ValidationError("An imported auction has that name.")
-        if name != self.instance.name and Input.objects.filter(topic="crr", subject__iexact=name).exists():
+        if (
+            name != self.instance.name
+            and Input.objects.filter(topic=Topic.CRR, subject__iexact=name).exists()
+        ):
             raise forms.ValidationError("A deleted auction had that name, and its inputs are kept.")
         return name
 
@@ -93,8 +105,11 @@ class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
         if obj is None:
             return []
         fixed = ["name", "simulated", "first_month", "last_month", "default_credit_limit"]
-        fixed += ["posts_holder_awards"] * (obj.state != State.DRAFT)
-        return fixed + ["bids_open", "bids_close"] * (obj.state == State.CLEARED)
+        if obj.state != State.DRAFT:
+            fixed.append("posts_holder_awards")
+        if obj.state == State.CLEARED:
+            fixed += ["bids_open", "bids_close"]
+        return fixed
 
     def has_change_permission(self, request: HttpRequest, obj: CrrAuction | None = None) -> bool:
         return super().has_change_permission(request, obj) and not (obj and obj.is_finished)
@@ -113,7 +128,7 @@ class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> HttpResponse:
         if auction := kwargs.get("obj"):
-            context |= _standing_of(auction)
+            context |= _progress_of(auction)
         return super().render_change_form(request, context, *args, **kwargs)
 
     def response_post_save_add(self, request: HttpRequest, obj: CrrAuction) -> HttpResponseRedirect:
@@ -147,8 +162,8 @@ class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
         except InputError as error:
             self.message_user(request, str(error), messages.ERROR)
         else:
-            self.log_change(request, auction, f"{_STEPS[step][0]}.")
-            self.message_user(request, _STEPS[step][1])
+            self.log_change(request, auction, f"{_STEPS[step].button}.")
+            self.message_user(request, _STEPS[step].done)
         return redirect("admin:portal_crrauction_change", pk)
 
     def review_file(self, request: HttpRequest, pk: int, name: str) -> HttpResponse:
@@ -172,24 +187,20 @@ class CrrAuctionAdmin(admin.ModelAdmin[CrrAuction]):
         return file_response(limits_file(auction), f"{auction}-limits.csv")
 
 
-def _standing_of(auction: CrrAuction) -> dict[str, Any]:
+def _progress_of(auction: CrrAuction) -> dict[str, Any]:
     standing, stale = portfolios.standing(Input.objects.all(), auction), steps.is_stale(auction)
     runs = Run.objects.filter(kind__in=[CLEAR.kind, DISCLOSE.kind], subject=auction.name)
-    kinds = {
-        auctions.NETWORK: "Network",
-        auctions.PCRRS: "PCRRs",
-        auctions.ADDERS: "Path adders",
-        auctions.CREDIT: "Credit file",
-    }
     latest_run = runs.order_by("id").last()
-    barred = {"publish"} if stale else set()
+    offered = {
+        "open": auction.state in steps.OPENABLE and not latest_run,
+        "close": auction.state == State.OPEN,
+        "clear": auction.state in CLEARABLE,
+        "publish": auction.state == State.CLEARED and not stale,
+    }
     return {
-        "steps": [
-            (step, label)
-            for step, (label, _, states) in _STEPS.items()
-            if auction.state in states and step not in barred and not (step == "open" and latest_run)
-        ],
-        "supplied": [(kind, label, auctions.latest(auction, kind)) for kind, label in kinds.items()],
+        "steps": {step: _STEPS[step].button for step in offered if offered[step]},
+        "may_cancel": auction.state in steps.CANCELLABLE,
+        "supplied": [(kind, label, auctions.latest(auction, kind)) for kind, label in _SUPPLIED.items()],
         "limits": auction.credit_limits.count(),
         "portfolios": len(standing),
         "holders": len({each.owner_id for each in standing}),

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from portal.auctions.models import CrrAuction, State
+from portal.auctions.models import CreditLimit, CrrAuction, State
 from portal.intake import auctions, portfolios
 from portal.intake.auction_results import Finished
 from portal.intake.models import Input
@@ -48,20 +48,21 @@ class Basis:
         facts = [
             sorted(each.pk for each in inputs),
             [each.pk for each in finished.published],
-            *(auction.capacity_pct, limits.rows(), auctions.rules_of(auction).record()),
+            auction.capacity_pct,
+            limits.rows(),
+            auctions.rules_of(auction).record(),
         ]
-        return cls(
-            inputs, standing, limits, hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()
-        )
+        digest = hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()
+        return cls(inputs, standing, limits, digest)
 
 
 def _limits(auction: CrrAuction, standing: list[Input], own: list[Input]) -> pl.DataFrame:
-    given = {each.holder_id: each for each in auction.credit_limits.all()}
+    given: dict[int | None, CreditLimit] = {each.holder_id: each for each in auction.credit_limits.all()}
     lower = {each.owner_id: each.rows()["own_limit"][0] for each in own}
     rows = []
     for pk, code in {each.owner_id: str(each.owner) for each in standing}.items():
-        limit = given.get(pk or 0)
-        party = limit.counter_party.upper() or None if limit else None
+        limit = given.get(pk)
+        party = limit.counter_party.upper() if limit and limit.counter_party else None
         rows.append((code, party, auction.limit_under(limit), lower.get(pk)))
     return pl.DataFrame(rows, LIMIT_SCHEMA, orient="row").sort("account_holder")
 
@@ -71,7 +72,7 @@ def _clear(run: Run, rules: Rules) -> Outcome:
     if auction.state not in CLEARABLE:
         raise InputError(f"{auction} is {auction.state}. Only a closed auction is cleared.")
     basis, adders = Basis.of(auction), auctions.latest(auction, auctions.ADDERS)
-    terms = portfolios.terms_of(auction, with_contingencies=True)
+    terms = auctions.terms_of(auction, with_contingencies=True)
     terms = replace(terms, limits=basis.limits, adders=adders.rows() if adders else None)
     result = conduct(terms, portfolios.bids_in(basis.portfolios), rules, _progress(run))
     lines = [*summary(result, rules), *terms.network.outages.warnings()]

@@ -22,10 +22,8 @@ def _holdings(run: Run, _: Rules) -> Outcome:
 
 
 def _revenue(run: Run, rules: Rules) -> Outcome:
-    month, load = (
-        operating_day(run.period_start),
-        _loads(run.simulated).filter(subject=run.subject).latest("id"),
-    )
+    month = operating_day(run.period_start)
+    load = _loads(run.simulated).filter(subject=run.subject).latest("id")
     finished = Finished.selling([month], run.simulated)
     auctions = [each for each in finished.auctions() if month in each.months()]
     zones = load.table("zones").collect() if "zones" in load.tables else None

@@ -6,20 +6,21 @@ from django.db import transaction
 from django.utils import timezone
 
 from portal.auctions.models import CrrAuction, State
-from portal.intake.auctions import locked, rules_of
+from portal.intake.auctions import locked, rules_of, terms_of
 from portal.intake.models import Input
-from portal.intake.portfolios import terms_of
 from portal.jobs.crr.clearing import CLEAR, CLEARABLE, Basis
 from portal.jobs.crr.disclosing import DISCLOSE
 from portal.postings.publish import lock_feed
 from portal.runs.models import Run
 from settlements.errors import InputError
 
+OPENABLE, CANCELLABLE = (State.DRAFT, State.CLOSED), (State.OPEN, *CLEARABLE)
+
 
 @transaction.atomic
 def open_bidding(auction: CrrAuction) -> None:
     """One that was closed by mistake opens again, until its bids have been cleared."""
-    auction = _in_state(auction, State.DRAFT, State.CLOSED)
+    auction = _in_state(auction, *OPENABLE)
     if Run.objects.filter(kind=CLEAR.kind, subject=auction.name).exists():
         raise InputError(f"The clearing of {auction} has begun, so it cannot open again.")
     if auction.bids_close <= timezone.now():
@@ -56,7 +57,7 @@ def publish_result(auction: CrrAuction, reviewed: str) -> Run:
 
 @transaction.atomic
 def cancel(auction: CrrAuction) -> None:
-    _move(_in_state(auction, State.OPEN, *CLEARABLE), State.CANCELLED)
+    _move(_in_state(auction, *CANCELLABLE), State.CANCELLED)
 
 
 def is_stale(auction: CrrAuction) -> bool:

@@ -9,7 +9,7 @@ from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_http_methods, require_safe
 
 from portal.auctions.models import CrrAuction
-from portal.intake import portfolios
+from portal.intake import bidding, portfolios
 from portal.intake.accept import kinds_open_to
 from portal.intake.auctions import NETWORK, latest
 from portal.intake.downloads import received_file
@@ -17,9 +17,10 @@ from portal.intake.models import Input
 from portal.intake.submission import Submission
 from portal.intake.typed import typed_table
 from portal.jobs.confirmation import uploaded
+from portal.participants.access import Access, Topic
 from portal.participants.models import User
 from portal.participants.series import SERIES
-from portal.postings.auctions import Standing, disclosed
+from portal.postings.auctions import Standing, disclosed, sees_certified_crrs
 from portal.web.crr import bid_grid
 from portal.web.parts.tables import ROWS_A_PAGE
 from portal.web.uploads.pages import SITE
@@ -30,7 +31,11 @@ from settlements.errors import Fault, InputError
 def auction_list(request: HttpRequest) -> HttpResponse:
     held = list(CrrAuction.objects.announced())
     imported = disclosed(request.user).exclude(subject__in=[each.name for each in held])
-    context = {"auctions": held, "imported": imported.order_by("-period_start", "subject")}
+    context = {
+        "auctions": held,
+        "imported": imported.order_by("-period_start", "subject"),
+        "sees_certified": sees_certified_crrs(request.user),
+    }
     return render(request, "crr/auctions.html", context)
 
 
@@ -57,7 +62,7 @@ def auction_page(request: HttpRequest, name: str) -> HttpResponse:
         "receipt": next(
             (each for each in standing.receipts if str(each.uid) == request.GET.get("receipt")), None
         ),
-        "is_holder": standing.is_holder,
+        "sees_certified": standing.is_holder or Topic.CRR in Access.of(user).oversees,
         "has_results": disclosed(user).filter(subject=auction.name).exists(),
     }
     if standing.is_holder and auction.takes_bids and portfolios.PORTFOLIO in kinds_open_to(user):
@@ -76,7 +81,7 @@ def portfolio_file(request: HttpRequest, id: uuid.UUID) -> HttpResponse:
 def _submission(request: HttpRequest, user: User, auction: CrrAuction) -> Submission:
     typed = request.POST
     if "withdraw" in typed:
-        return portfolios.withdrawal(user, auction.name, typed.get("withdraw", ""))
+        return bidding.withdrawal(user, auction.name, typed.get("withdraw", ""))
     if "own_limit" in typed:
         row = {"account_holder": str(user.participant), "own_limit": typed.get("own_limit", "")}
         file = typed_table("limit", [row], exact=["account_holder"])

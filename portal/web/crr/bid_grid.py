@@ -1,5 +1,6 @@
 """A small portfolio as rows of a form."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -7,9 +8,10 @@ import polars as pl
 from django.http import HttpRequest, QueryDict
 
 from portal.auctions.models import CrrAuction
+from portal.intake.bidding import DEFAULT_NAME
 from portal.intake.models import Input
-from portal.intake.portfolios import DEFAULT_NAME
 from settlements.clock import TIME_OF_USE_BLOCKS, month_end
+from settlements.crr.auction import BID_BLOCKS, HEDGE_TYPES, SIDES
 from settlements.formats.sources import Source
 
 COLUMNS = (
@@ -19,23 +21,24 @@ COLUMNS = (
 MOST_ROWS = 60
 _BLANK_ROWS = 3
 _TYPED = ("source", "sink", "mw", "price")
+"""A row with none of these is blank."""
 
 
 @dataclass(frozen=True)
 class Grid:
     name: str
     rows: list[dict[str, str]]
-    choices: dict[str, list[str]]
+    choices: dict[str, Sequence[str]]
     too_large: bool = False
 
 
 def grid(request: HttpRequest, auction: CrrAuction, standing: list[Input]) -> Grid:
     """What was just typed, or else the portfolio to edit. It always ends in blank rows."""
     ends = [month_end(month) for month in auction.months]
-    choices = {
-        "side": ["BUY", "SELL"],
-        "hedge_type": ["OBL", "OPT", "FGR"],
-        "time_of_use": [*TIME_OF_USE_BLOCKS, *["24-Hours"] * (len(ends) == 1)],
+    choices: dict[str, Sequence[str]] = {
+        "side": SIDES,
+        "hedge_type": HEDGE_TYPES,
+        "time_of_use": BID_BLOCKS if len(ends) == 1 else TIME_OF_USE_BLOCKS,
         "start_date": list(map(str, auction.months)),
         "end_date": list(map(str, ends)),
     }

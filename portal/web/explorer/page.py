@@ -9,17 +9,12 @@ import polars as pl
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 
+from portal.postings.auctions import sees_certified_crrs
 from portal.postings.crr_scope import Scope, spelt_as
 from portal.postings.query import refuse_unknown
 from portal.web.parts.tables import TABLE_PARAMS, table_page
 from settlements.errors import InputError, some_of
 from settlements.formats.times import parse_month
-
-PATH_LABEL = pl.concat_str(
-    pl.coalesce(pl.format("{} → {}", "source", "sink"), pl.format("{} {}", "flowgate", "direction")),
-    *("hedge_type", "time_of_use"),
-    separator=" · ",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +50,12 @@ def respond(
 ) -> HttpResponse:
     """After a bad filter the page keeps what `fill` had put in it, so the form can be corrected."""
     filters = {each: request.GET.get(each, "").strip() for each in (*filter_names, "series", *TABLE_PARAMS)}
-    context: dict[str, Any] = {"filters": filters, "params": request.GET, "no_filters": QueryDict()}
+    context: dict[str, Any] = {
+        "filters": filters,
+        "params": request.GET,
+        "no_filters": QueryDict(),
+        "sees_certified": sees_certified_crrs(request.user),
+    }
     try:
         context["query"] = scope = Scope.of(request.user, filters["series"], reports)
         refuse_unknown(request.GET, filters)

@@ -5,10 +5,11 @@ from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 
 from portal.postings import crr_paths
-from portal.postings.crr_paths import BLOCKS, ENDS, PathHistory
+from portal.postings.crr_paths import ENDS, PathHistory
 from portal.web.explorer.figures import price_against_payout
 from portal.web.explorer.page import Page, respond
 from portal.web.parts.charts import marked
+from settlements.crr.auction import BID_BLOCKS
 from settlements.errors import InputError
 
 _FILTERS = ("hedge_type", "source", "sink", "flowgate", "direction", "time_of_use")
@@ -21,18 +22,19 @@ def paths_page(request: HttpRequest) -> HttpResponse:
 
 def _fill(page: Page) -> None:
     scope, points = page.scope, crr_paths.latest_points(page.scope)
-    page.context.update(types=list(ENDS), blocks=BLOCKS, points=sorted(points))
-    hedge_type, block = page.choice("hedge_type", list(ENDS), "OBL"), page.choice("time_of_use", BLOCKS)
+    page.context.update(types=list(ENDS), blocks=BID_BLOCKS, points=sorted(points))
+    hedge_type, block = page.choice("hedge_type", list(ENDS), "OBL"), page.choice("time_of_use", BID_BLOCKS)
     ends = {name: page.filters[name] for name in ENDS[hedge_type]}
-    is_whole = all(ends.values())
-    awarded = crr_paths.most_awarded(scope, hedge_type, {} if is_whole else ends, block).to_dicts()
-    if not is_whole and awarded:
+    has_both_ends = all(ends.values())
+    awarded = crr_paths.most_awarded(scope, hedge_type, {} if has_both_ends else ends, block).to_dicts()
+    if not has_both_ends and awarded:
         ends, block = {name: awarded[0][name] for name in ends}, block or awarded[0]["time_of_use"]
-    elif not is_whole and not (ends := _widest_spread(hedge_type, ends, points)):
+    elif not has_both_ends and not (ends := _widest_spread(hedge_type, ends, points)):
         return
     if len({text.lower() for text in ends.values()}) == 1:
-        raise InputError("{1}: it is the same as the {0}.".format(*ends))
-    page.filters["time_of_use"] = block = block or BLOCKS[0]
+        first, second = ends
+        raise InputError(f"{second}: it is the same as the {first}.")
+    page.filters["time_of_use"] = block = block or BID_BLOCKS[0]
     history = crr_paths.path_history(scope, hedge_type, ends, block)
     page.filters.update(history.ends)
     page.show_rows(history.strips)

@@ -31,7 +31,7 @@ def _fill(page: Page) -> None:
     if (holder := spelt_as(wanted, holders)) is None:
         raise Http404
     crrs = crr_portfolio.valued_crrs(page.scope, holder)
-    months = crr_portfolio.by_month(crrs)
+    months = crr_portfolio.monthly_totals(crrs)
     month = month or _opening_month(months)
     page.filters.update(account_holder=holder, month=f"{month:%Y-%m}")
     page.show_rows(crr_portfolio.largest_first(crrs.filter(month=month)))

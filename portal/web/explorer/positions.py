@@ -6,10 +6,15 @@ from django.views.decorators.http import require_safe
 
 from portal.postings.crr_positions import REPORTS, positions
 from portal.reports.declaration import Bars
-from portal.web.explorer.page import PATH_LABEL, Page, respond
+from portal.web.explorer.page import Page, respond
 from portal.web.parts.charts import bars, marked
 
 _FILTERS = ("auction", "account_holder", "source", "sink", "month")
+_PATH_LABEL = pl.concat_str(
+    pl.coalesce(pl.format("{} → {}", "source", "sink"), pl.format("{} {}", "flowgate", "direction")),
+    *("hedge_type", "time_of_use"),
+    separator=" · ",
+)
 _HELD = Bars(("label",), pl.sum("mwh"), "Held after the auction (MWh)")
 
 
@@ -28,10 +33,8 @@ def _fill(page: Page) -> None:
     if found.holders.height > 1 or found.paths.is_empty():
         subject, drawn = "Account Holders", found.holders.with_columns(label="account_holder")
     else:
-        subject, drawn = (
-            f"Paths of {found.holder or 'all holders'}",
-            found.paths.with_columns(label=PATH_LABEL),
-        )
+        subject = f"Paths of {found.holder or 'all holders'}"
+        drawn = found.paths.with_columns(label=_PATH_LABEL)
     page.context.update(
         found=found,
         holders=found.holders.to_dicts(),

@@ -8,7 +8,7 @@ import polars as pl
 from django.urls import reverse
 from django.utils import timezone
 
-from portal.auctions.models import CrrAuction, State
+from portal.auctions.models import CrrAuction
 from portal.intake import portfolios
 from portal.intake.models import Input
 from portal.participants.models import User
@@ -18,6 +18,7 @@ from portal.postings.rows import rows_of
 from portal.reports import CATALOG
 from portal.web.market.actions import Action
 from settlements.clock import central_label
+from settlements.crr.auction import MWH
 
 _MOST_OPEN, _MOST_RESULTS = 10, 5
 _AWARDS, _INVOICES = CATALOG["crr-awards"], CATALOG["crr-invoices"]
@@ -41,9 +42,7 @@ class Result:
 
 def bidding(user: User, simulated: bool) -> list[Bidding]:
     """The auctions that have yet to post results, soonest to close first."""
-    unfinished = CrrAuction.objects.filter(
-        simulated=simulated, state__in=[State.OPEN, State.CLOSED, State.CLEARED]
-    )
+    unfinished = CrrAuction.objects.announced().unfinished().filter(simulated=simulated)
     auctions = list(unfinished.order_by("bids_close")[:_MOST_OPEN])
     changes = Input.objects.visible_to(user).filter(
         kind__in=[portfolios.PORTFOLIO, portfolios.WITHDRAWAL],
@@ -74,6 +73,6 @@ def results(user: User) -> list[Result]:
 def _result(awards: Posting, invoice: Posting | None) -> Result:
     rows = rows_of(_AWARDS, [awards])
     bought = rows.filter(activity="AWARDED")
-    mwh = bought.select((pl.col("mw") * pl.col("hours")).sum()).item()
+    mwh = bought.select(MWH.sum()).item()
     net = rows_of(_INVOICES, [invoice]).select(pl.sum("amount")).item() if invoice else None
     return Result(awards, bought.height, mwh, rows.filter(activity="SOLD").height, net)

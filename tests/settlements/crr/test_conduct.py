@@ -1,4 +1,4 @@
-"""Offers that were good when they came, and whose CRRs another auction has since sold."""
+"""What happens around a clearing: offers that are left out, and the ids of awards."""
 
 from datetime import date
 
@@ -15,6 +15,12 @@ from tests.samples import source, three_bus
 MONTH = date(2026, 2, 1)
 COLUMNS = "account_holder,hedge_type,source,sink,time_of_use,start_date,end_date,crr_id,mw"
 POSITION = f"BETA,OBL,RN_1,LZ_1,PeakWD,{FEBRUARY}"
+NETWORK = read_network(three_bus())
+
+
+def conducted(file, **terms):
+    bids = read_portfolio(file).bids.accepted()
+    return conduct(Terms("Sample", [MONTH], 0.9, 1, NETWORK, **terms), bids, Rulebook().on(MONTH)).tables
 
 
 @pytest.mark.parametrize(
@@ -25,11 +31,16 @@ POSITION = f"BETA,OBL,RN_1,LZ_1,PeakWD,{FEBRUARY}"
     ],
 )
 def test_an_offer_that_is_left_out_leaves_its_mw_to_later_ones(offers, outcomes):
-    network = read_network(three_bus())
-    still_held = prior_rights.read_rights(
-        source("held.csv", COLUMNS, f"{POSITION},8,40"), prior_rights.HOLDINGS
-    )
-    terms = Terms("Sample", [MONTH], 0.9, 1, network, prior_rights.checked_holdings(still_held, network))
+    """Another auction has sold CRR 7 since the offers came, and left the 40 MW of CRR 8."""
+    rights = prior_rights.read_rights(source("held.csv", COLUMNS, f"{POSITION},8,40"), prior_rights.HOLDINGS)
     file = bid_file(*(f"{POSITION},{offer},SELL,-1" for offer in offers), header=f"{COLUMNS},side,price")
-    auction = conduct(terms, read_portfolio(file).bids.accepted(), Rulebook().on(MONTH))
-    assert auction.tables["bid_results"]["outcome"].to_list() == outcomes
+    tables = conducted(file, held=prior_rights.checked_holdings(rights, NETWORK))
+    assert tables["bid_results"]["outcome"].to_list() == outcomes
+
+
+def test_ones_own_id_does_not_place_a_rival_in_the_alphabet():
+    def first_of_equal_awards(price):
+        bids = (f"1,{holder},BUY,OBL,RN_1,LZ_1,PeakWD,{FEBRUARY},1,{price}" for holder in ("ALPHA", "BETA"))
+        return conducted(bid_file(*bids))["awards"].sort("crr_id")["account_holder"][0]
+
+    assert set(map(first_of_equal_awards, range(2, 7))) == {"ALPHA", "BETA"}

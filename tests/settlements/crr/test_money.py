@@ -5,6 +5,8 @@ from decimal import Decimal
 
 import polars as pl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from settlements.crr import holdings, prior_rights
 from settlements.crr.amounts import amounts
@@ -18,6 +20,7 @@ from settlements.crr.result_zip import result_zip
 from settlements.crr.revenue import distribute, read_load, read_zones
 from settlements.errors import InputError
 from settlements.formats.sources import Source, read_paths, unpack
+from settlements.rounding import apportion
 from settlements.rulebook import Rulebook
 from tests.auction_samples import bid_file, load_file, pcrr_file
 from tests.samples import awards_file, source, three_bus
@@ -128,6 +131,15 @@ def test_the_odd_cents_of_revenue_go_to_the_largest_remainders():
     load = read_load([load_file(*(f"2026-01-10 07:00,{row}" for row in rows))])
     shares = distribute([auction], MONTH, load, zones, Rulebook()).shares.rows
     assert list(map(str, shares["amount"])) == ["-30.55", "-61.09", "-244.36"]
+
+
+@given(st.integers(-(10**12), 10**12), st.lists(st.integers(1, 10**11), min_size=1, max_size=30))
+def test_an_allocation_sums_to_the_cent_and_is_within_a_cent_of_each_share(total, weights):
+    parts, whole = apportion(total, weights), sum(weights)
+    assert sum(parts) == total
+    assert all(
+        abs(part * whole - total * weight) < whole for part, weight in zip(parts, weights, strict=True)
+    )
 
 
 @pytest.fixture(scope="module")
