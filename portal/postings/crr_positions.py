@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from portal.postings.crr_scope import Scope, spelt_as
-from portal.postings.timeliness import notes
+from portal.postings.notes import notes
 from settlements.crr.auction import EXACT, MWH, PATH, with_monthly_hours
 from settlements.errors import InputError
 from settlements.rounding import cents
