@@ -4,13 +4,11 @@ import http.client
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
 import psutil
 
-from benchmarks.home import filled_home
 from benchmarks.server import web_server
 from benchmarks.services import HOST
 
@@ -43,12 +41,6 @@ class Portal:
 
     def megabytes(self) -> float:
         return float(sum(each.memory_info().rss for each in [self.server, *self.server.children()])) / 1e6
-
-
-def installed(
-    server_url: str, folder: Path, filler: str, days: int, keep: bool
-) -> AbstractContextManager[dict[str, str]]:
-    return filled_home(server_url, filler, days, folder if keep else None)
 
 
 @contextmanager

@@ -11,8 +11,7 @@ from pathlib import Path
 import django
 from django.core.management import call_command
 
-from benchmarks.services import database_url
-from benchmarks.services import new_database as new_database
+from benchmarks.services import database_url, new_database
 from portal.config.home import prepare_home
 
 

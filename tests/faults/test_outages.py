@@ -6,7 +6,9 @@ import pytest
 
 from portal.runs.queueing import MOST_ATTEMPTS, RESEND_AFTER
 from settlements.clock import HOUR, SCED_INTERVAL
-from tests.samples import auction_files
+from tests.faults.services import PostgreSQL
+from tests.samples import auction_files, save, three_bus
+from tests.system.processes import Installation, eventually
 
 pytestmark = pytest.mark.faults
 HEALTHY = {"database": "ok", "broker": "ok", "storage": "ok"}
@@ -79,6 +81,21 @@ def test_postgresql_stays_down_for_two_intervals(portal, ledger):
     portal.until(lambda: "The schedule cannot be read" in portal.log.read_text())
     portal.postgresql.start()
     recovers_unaided(portal, ledger)
+
+
+def test_serve_outlasts_a_worker_that_cannot_start_without_postgresql(own_services, tmp_path):
+    with (
+        PostgreSQL() as postgresql,
+        Installation(tmp_path, DATABASE_URL=postgresql.url).running("serve", may_log_errors=True) as portal,
+    ):
+        postgresql.crash()
+        [worker] = [each for each in portal.processes() if each.cmdline()[-2:] == ["worker", "realtime"]]
+        worker.kill()
+        eventually(lambda: (tmp_path / "log").read_text().count("The realtime worker stopped") > 5, 240)
+        assert b"cannot reach its database" in portal.get("/", status=503)
+        postgresql.start()
+        portal.run("submit", "network", save(tmp_path / "case", [three_bus()]), "--wait")
+        assert portal.rows("lmps")
 
 
 @pytest.mark.parametrize(("step", "error"), [("file-half-written", "ENOSPC"), ("file-not-synced", "EIO")])

@@ -73,7 +73,7 @@ class Installation:
         return [self.supervisor, *self.supervisor.children(recursive=True)]
 
     @contextmanager
-    def running(self, *arguments, stop=signal.SIGTERM):
+    def running(self, *arguments, stop=signal.SIGTERM, may_log_errors=False):
         log = self.folder / "log"
         announcement = "The web server listens at" if arguments[0] == "web" else "Ready:"
         with log.open("w") as output:
@@ -101,7 +101,7 @@ class Installation:
             process.wait(60)
         assert process.returncode == (-stop if stop == signal.SIGKILL else 0)
         eventually(lambda: all(map(ended, started)), 20)
-        assert "Traceback" not in log.read_text(), log.read_text()
+        assert may_log_errors or "Traceback" not in log.read_text(), log.read_text()
 
     def _answers(self):
         with suppress(ConnectionError):
