@@ -1,7 +1,7 @@
 """Contingencies, and the flows that follow them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from settlements.arrays import Floats, Ints
+from settlements.errors import InputError
+from settlements.formats.limits import in_force
 from settlements.formats.matpower import Matrix, read_matrices
 from settlements.formats.sources import Source
 from settlements.network.grid import Grid
@@ -17,11 +19,16 @@ from settlements.network.shift_factors import PowerFlow
 Choice = Source | Literal["all"] | None
 """A change table, every single branch, or no contingencies."""
 BASE_CASE, BASE_CASE_NAME = -1, "BASE CASE"
+MOST_FACTORS = 2_000_000_000
+"""Each takes 8 bytes. Every outage of a grid of ERCOT's size needs about a quarter of this."""
+MOST_BRANCHES_LOST = 1000
+"""In one contingency. The work grows with their cube."""
 _BLOCK = 128
 # A contingency that moves less than this share of a branch's rating onto it is screened in bulk.
 _SLIGHT = 0.03
 _CONSTANTS = {"CT_TGEN": "2", "CT_TBRCH": "3", "GEN_STATUS": "8", "BR_STATUS": "11", "CT_REP": "1"}
 _BRANCH_OUTAGE, _UNIT_OUTAGE = (3, 11, 1, 0), (2, 8, 1, 0)
+"""A change's table, column, type and new value, by those constants."""
 
 
 @dataclass(frozen=True)
@@ -32,21 +39,40 @@ class Contingency:
     drops_unit: bool = False
 
 
-def every_branch(grid: Grid) -> list[Contingency]:
-    return [Contingency(name, (n,)) for n, name in enumerate(grid.branches.name)]
-
-
 def chosen_contingencies(grid: Grid, choice: Choice) -> list[Contingency]:
+    """A small file can ask for more memory than any machine has, so that is checked before any is taken."""
     if isinstance(choice, Source):
-        return read_contingencies(choice, read_matrices(choice), grid)
-    return every_branch(grid) if choice == "all" else []
+        listed = _read_change_table(choice, grid)
+    elif choice == "all":
+        listed = [Contingency(name, (n,)) for n, name in enumerate(grid.branches.name)]
+    else:
+        return []
+    if not in_force().is_stored and (cause := _too_large(grid, listed)):
+        raise (
+            choice.error(cause)
+            if isinstance(choice, Source)
+            else InputError(f"The grid is too large: {cause}.")
+        )
+    return listed
 
 
-def read_contingencies(source: Source, tables: Mapping[str, Matrix], grid: Grid) -> list[Contingency]:
+def _too_large(grid: Grid, contingencies: list[Contingency]) -> str | None:
+    for each in contingencies:
+        if len(each.branches) > MOST_BRANCHES_LOST:
+            return f"{each.name} has {len(each.branches):,} branches, and the limit is {MOST_BRANCHES_LOST:,}"
+    branches, lost = len(grid.branches.name), sum(len(each.branches) for each in contingencies)
+    if branches * lost > MOST_FACTORS:
+        return (
+            f"{branches:,} branches under {lost:,} branch outages need {branches * lost:,} outage "
+            f"distribution factors, and the limit is {MOST_FACTORS:,}; list fewer contingencies"
+        )
+    return None
+
+
+def _read_change_table(source: Source, grid: Grid) -> list[Contingency]:
     """A MATPOWER change table of outages. Rows that share a label are one contingency."""
-    if "chgtab" not in tables:
+    if (written := read_matrices(source).get("chgtab")) is None:
         raise source.error("this is not a MATPOWER change table: it has no chgtab")
-    written = tables["chgtab"]
     rows = [[_CONSTANTS.get(token, token) for token in row] for row in written.rows]
     table = Matrix(written.name, source, rows, written.lines)
     position = {int(row): n for n, row in enumerate(grid.branches.case_row)}
@@ -101,6 +127,7 @@ class Outages:
         self._lost = np.array(lost, dtype=np.int64)
         self._starts = np.array(starts)
         rated = np.isfinite(self._limits)
+        # What counts as full loading for each lost branch: its rating, or else the largest.
         self._scale = np.where(rated, self._limits, self._limits[rated].max(initial=1.0))[self._lost]
         self._weighty = self._weighty_pairs()
 
@@ -114,6 +141,7 @@ class Outages:
             return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
         loading = np.maximum.reduceat(largest_flows[self._lost] / self._scale, self._starts[:-1])
         room = 1 - largest_flows / self._limits
+        # Even a slight share could overload these, so they meet every contingency. The rest meet the weighty.
         near = np.flatnonzero(room < _SLIGHT * loading.max())
         moved = self._by_contingency(np.abs(self._factors[near]) * largest_flows[self._lost])
         at, exact = np.nonzero(moved / self._limits[near, None] > room[near, None])
@@ -169,9 +197,5 @@ def _transfers(
         block = contingencies[first : first + _BLOCK]
         outs = [[n for n in each.branches if grid.branches.in_service[n]] for each in block]
         transfer = power_flow.transfer_factors(np.array([n for out in outs for n in out], dtype=np.int64))
-        yield from zip(
-            block,
-            outs,
-            np.hsplit(transfer, np.cumsum([len(out) for out in outs[:-1]], dtype=int)),
-            strict=True,
-        )
+        edges = np.cumsum([len(out) for out in outs[:-1]], dtype=int)
+        yield from zip(block, outs, np.hsplit(transfer, edges), strict=True)

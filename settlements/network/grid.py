@@ -103,6 +103,7 @@ def numbered(names: Iterable[str]) -> list[str]:
 
 
 def repeated(values: Floats | list[str]) -> Flags:
+    """Whether each has come before."""
     later = np.ones(len(values), dtype=np.bool_)
     later[np.unique(values, return_index=True)[1]] = False
     return later
@@ -124,7 +125,7 @@ def _read_buses(tables: Mapping[str, Matrix]) -> tuple[Buses, Ints]:
         kv=table.numbers(10, "BASE_KV")[live],
         load_mw=table.numbers(3, "PD")[live],
         shunt_mw=table.numbers(5, "GS")[live],
-        energised=live[live],
+        energised=np.ones(live.sum(), dtype=np.bool_),
     )
     return buses, numbers[~live].astype(np.int64)
 
@@ -155,7 +156,7 @@ def _read_branches(table: Matrix, buses: Buses, isolated: Ints, base_mva: float)
         shift=np.radians(table.numbers(10, "SHIFT"))[live],
         normal_limit=normal[live],
         emergency_limit=np.where(rate_b > 0, rate_b, normal)[live],
-        in_service=live[live],
+        in_service=np.ones(live.sum(), dtype=np.bool_),
     )
 
 

@@ -1,13 +1,18 @@
 """Resource Nodes, Hubs and Load Zones, each a weighted set of buses (Protocols 3.5.2 and 6.6.1)."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from scipy import sparse
 
-from settlements.arrays import Flags, Floats, Ints
+from settlements.arrays import Floats, Ints
 from settlements.network.grid import Buses
+
+_Shares = tuple[Ints, Floats]
+"""Some buses' positions, and their weights."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,29 +49,41 @@ def load_zone_name(area: str) -> str:
 
 def points_of_case(buses: Buses, unit_buses: Ints) -> SettlementPoints:
     """A Hub of each area's highest-voltage buses, a Load Zone of its load, and a node for each unit's bus."""
-    areas = np.array(buses.area)
-    inside = {area: areas == area for area in sorted(set(buses.area))}
-    hubs = {area: at & (buses.kv == buses.kv[at].max()) for area, at in inside.items()}
-    every_hub_bus = _shares(np.sum(list(hubs.values()), axis=0), buses)
+    listed = defaultdict(list)
+    for bus, area in enumerate(buses.area):
+        listed[area].append(bus)
+    inside = {area: np.array(listed[area]) for area in sorted(listed)}
+    equally = np.ones(len(buses.area))
+    hubs = {area: at[buses.kv[at] == buses.kv[at].max()] for area, at in inside.items()}
+    every_hub_bus = _shares(np.concatenate(list(hubs.values())), equally, buses)
     hub_shares = {
-        area: _shares(hub, buses) if (hub & buses.energised).any() else every_hub_bus
-        for area, hub in hubs.items()
+        area: _shares(at, equally, buses) if buses.energised[at].any() else every_hub_bus
+        for area, at in hubs.items()
     }
     points = {f"HB_{area}": ("HU", shares) for area, shares in hub_shares.items()}
     if len(hubs) > 1:
+        at, weight = _joined(hub_shares.values())
         points["HB_BUSAVG"] = ("SH", every_hub_bus)
-        points["HB_HUBAVG"] = ("AH", np.mean(list(hub_shares.values()), axis=0))
+        points["HB_HUBAVG"] = ("AH", (at, weight / len(hubs)))
     for area, at in inside.items():
-        if (load := at * np.maximum(buses.load_mw, 0.0)).any():
-            points[load_zone_name(area)] = ("LZ", _shares(load, buses))
-    for bus in np.unique(unit_buses):
-        points[node_name(buses.number[bus])] = ("RN", (np.arange(len(areas)) == bus).astype(np.float64))
+        if len(loaded := at[buses.load_mw[at] > 0]):
+            points[load_zone_name(area)] = ("LZ", _shares(loaded, buses.load_mw, buses))
+    for bus in np.unique(unit_buses).tolist():
+        points[node_name(buses.number[bus])] = ("RN", (np.array([bus]), np.ones(1)))
     names = sorted(points)
-    weights = sparse.csr_array(np.array([points[name][1] for name in names]))
-    return SettlementPoints(names, [points[name][0] for name in names], weights)
+    types, members = zip(*(points[name] for name in names), strict=True)
+    point = np.repeat(np.arange(len(names)), [len(at) for at, _ in members])
+    at, weight = _joined(members)
+    weights = sparse.csr_array((weight, (point, at)), shape=(len(names), len(buses.area)))
+    return SettlementPoints(names, list(types), weights)
 
 
-def _shares(sizes: Floats | Flags, buses: Buses) -> Floats:
-    """Only energised buses count, unless there is none."""
-    counted = sizes * buses.energised if (sizes * buses.energised).any() else sizes
-    return np.asarray(counted / counted.sum())
+def _shares(at: Ints, sizes: Floats, buses: Buses) -> _Shares:
+    """In proportion to the buses' `sizes`. Only energised buses count, unless there is none."""
+    counted = at[buses.energised[at]] if buses.energised[at].any() else at
+    return counted, sizes[counted] / sizes[counted].sum()
+
+
+def _joined(shares: Iterable[_Shares]) -> _Shares:
+    at, weights = zip(*shares, strict=True)
+    return np.concatenate(at), np.concatenate(weights)

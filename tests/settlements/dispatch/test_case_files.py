@@ -4,7 +4,9 @@ from hypothesis import strategies as st
 
 from settlements.dispatch.market import read_market
 from settlements.errors import InputError
+from settlements.formats.limits import STORED, limited_to
 from settlements.formats.sources import Source
+from settlements.network import contingencies
 from tests.samples import source, three_bus
 
 TEXT = three_bus().text()
@@ -68,6 +70,17 @@ def test_contingencies_that_cannot_be_enforced_say_why():
 def test_a_bad_change_table_is_refused(row, message):
     with pytest.raises(InputError, match=message):
         read_market(three_bus(), change_table(row))
+
+
+def test_contingencies_that_would_exhaust_memory_are_refused_unless_already_stored(monkeypatch):
+    monkeypatch.setattr(contingencies, "MOST_FACTORS", 8)
+    monkeypatch.setattr(contingencies, "MOST_BRANCHES_LOST", 1)
+    with pytest.raises(InputError, match="3 branches under 3 branch outages need 9 outage distribution"):
+        read_market(three_bus(), "all")
+    with pytest.raises(InputError, match=r"contab\.m: CTG_7 has 2 branches, and the limit is 1"):
+        read_market(three_bus(), change_table("7 0 3 1 11 1 0;", "7 0 3 2 11 1 0;"))
+    with limited_to(STORED):
+        assert len(read_market(three_bus(), "all").outages.names) == 3
 
 
 @settings(max_examples=300)
