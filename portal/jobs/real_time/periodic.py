@@ -37,14 +37,11 @@ def _look_back(run: Run, rules: Rules) -> Outcome:
     solved = Run.objects.filter(simulated=simulated).latest_successes(SCED.kind, hour)
     handed = {time: each.handed_over() for time, each in solved.items() if each.handover}
     capacity = [(time, *total) for time in sorted(handed) for total in handed[time]["ancillary"].items()]
-    asked = set(
-        Run.objects.filter(kind=SCED.kind, simulated=simulated)
-        .starting_in(hour)
-        .values_list("period_start", flat=True)
-    )
+    asked = Run.objects.filter(kind=SCED.kind, simulated=simulated).starting_in(hour)
+    failed = sorted(set(asked.values_list("period_start", flat=True)) - solved.keys())
     events = [(int(time.timestamp()), event) for time in sorted(handed) for event in handed[time]["security"]]
-    events += [(int(time.timestamp()), FAILED_RUN) for time in sorted(asked - solved.keys())]
-    gaps = tuple(f"SCED failed at {central_label(time)}." for time in sorted(asked - solved.keys()))
+    events += [(int(time.timestamp()), FAILED_RUN) for time in failed]
+    gaps = tuple(f"SCED failed at {central_label(time)}." for time in failed)
 
     instructed = Period(hour.start - non_spin.LAST_LIMIT, hour.end - non_spin.LAST_LIMIT)
     judged = Period(instructed.start, hour.end + SCED_INTERVAL)
@@ -97,7 +94,7 @@ def _look_forward(run: Run, rules: Rules) -> Outcome:
 def _score_projections(run: Run, _: Rules) -> Outcome:
     since = Period(run.period_start - HOUR, run.period_end)
     projected, binding = (posted_rows(slug, since, run.simulated) for slug in ("projected-lmps", "lmps"))
-    return Outcome(projection_errors(run.period, projected, binding), [])
+    return Outcome({"projection-errors": Table(projection_errors(run.period, projected, binding))}, [])
 
 
 def _summarise_month(run: Run, _: Rules) -> Outcome:
@@ -109,7 +106,7 @@ def _summarise_month(run: Run, _: Rules) -> Outcome:
         notes.append(
             f"It covers {len(hours)} of the month's {every} hours, to {central_label(max(hours) + HOUR)}."
         )
-    return Outcome(Table(summarise(events), tuple(notes)), [])
+    return Outcome({"security-summary": Table(summarise(events), tuple(notes))}, [])
 
 
 def _instruct(run: Run, _: Rules) -> Outcome:

@@ -7,9 +7,11 @@ from portal.reports.columns import Column, key, number
 from portal.reports.declaration import Lines, instant
 from portal.reports.real_time import shared
 from portal.reports.real_time.past import INTERVAL
-from portal.reports.real_time.resources import CURVE, DISPATCHED
+from portal.reports.real_time.resources import CURVE, DISPATCHED, STATE
 from portal.reports.real_time.shared import RESOURCE, mw
 from settlements.clock import DAY, HOUR
+
+# For ERCOT's routes, which may not import the arithmetic.
 from settlements.operations.ercot_disclosure import protected_until as protected_until
 
 disclosed = partial(
@@ -36,9 +38,7 @@ REPORTS = (
             *DISPATCHED,
             mw("lasl", "LASL", "Low Ancillary Service Limit."),
             mw("hasl", "HASL", "High Ancillary Service Limit."),
-            mw("lsl", "LSL", "Low Sustained Limit."),
-            mw("hsl", "HSL", "High Sustained Limit."),
-            mw("telemetered_output", "Output", "As telemetered before the run."),
+            *STATE,
             mw("output_schedule", "Output Schedule", "As used."),
             mw("reg_up", "Reg-Up", "Its Ancillary Service responsibility."),
             mw("reg_down", "Reg-Down", "The same."),

@@ -5,7 +5,7 @@ from functools import partial
 import polars as pl
 
 from portal.reports.columns import Column, key, number
-from portal.reports.declaration import Bars, Lines, instant
+from portal.reports.declaration import Lines, instant
 from portal.reports.real_time import shared
 from portal.reports.real_time.outlook import WEATHER_ZONE
 from settlements.clock import DAY, SCED_INTERVAL
@@ -22,7 +22,7 @@ REPORTS = (
         ercot_ids=("NP4-190-CD",),
         columns=(
             shared.HOUR_START,
-            shared.POINT[0],
+            shared.POINT_NAME,
             number("price", "Price", "The Day-Ahead Settlement Point Price, DASPP.", "$/MWh", 2),
         ),
         span=instant("hour_start"),
@@ -56,10 +56,7 @@ REPORTS = (
             key("listed", "Listed", "The date in the file's name, or else the day of the import.", "time"),
             key("bus", "Electrical Bus", "Its name."),
             key("substation", "Substation", "Where it is."),
-            number("kv", "Voltage", "Its voltage level.", "kV", 2),
-            shared.LOAD_ZONE,
-            key("resource_node", "Resource Node", "If it is one."),
-            key("hub", "Hub", "If it is in one."),
+            *shared.PLACE_OF_BUS,
             Column("hub_bus_name", "text", "Hub Bus", "The Hub Bus that it is part of."),
             Column("node_name", "text", "Node", "Its connectivity node."),
             Column("psse_bus_name", "text", "PSS/E name", "In the planning model."),
@@ -67,6 +64,6 @@ REPORTS = (
         ),
         span=instant("listed"),
         opens_on=SCED_INTERVAL,
-        chart=Bars(("load_zone",), pl.len(), "Buses"),
+        chart=shared.BUSES_BY_ZONE,
     ),
 )

@@ -10,7 +10,6 @@ from portal.reports.real_time import shared
 from portal.reports.real_time.shared import AHEAD, CONSTRAINT, POINT, RUN_TIME, each_look_ahead, solved
 from settlements.clock import DAY, HOUR
 from settlements.dispatch.solution import Solution
-from settlements.results import Table
 
 
 def _lmps(solution: Solution) -> pl.DataFrame:
@@ -44,7 +43,7 @@ REPORTS = (
         description="How each constraint that binds in a look-ahead bears on each Settlement Point.",
         heading=shared.GRID,
         table=solved(partial(Solution.shift_factors, buses=False)),
-        columns=(RUN_TIME, *CONSTRAINT, POINT[0], shared.SHIFT_FACTOR),
+        columns=(RUN_TIME, *CONSTRAINT, shared.POINT_NAME, shared.SHIFT_FACTOR),
         chart=shared.LARGEST_SHIFT_FACTORS,
     ),
     shared.public(
@@ -55,11 +54,10 @@ REPORTS = (
         heading=shared.PRICES,
         job="projection-errors",
         due=Every(HOUR, grace=HOUR + 10 * shared.MINUTE),
-        table=lambda errors, _: Table(errors),
         columns=(
             shared.HOUR_START,
             *POINT,
-            AHEAD[0],
+            shared.LEAD,
             Column("projections", "integer", "Projections", "Of the hour's intervals, made that far ahead."),
             number("mean_absolute_error", "Error", "Mean distance from the binding LMP.", "$/MWh", 4),
             number("mean_error", "Bias", "Mean of projected less binding.", "$/MWh", 4),

@@ -41,15 +41,8 @@ REPORTS = (
         section="3.5.2",
         ercot_ids=("NP4-160-SG",),
         table=lambda market, _: Table(bus_list(market)),
-        columns=(
-            EFFECTIVE,
-            shared.BUS,
-            number("kv", "Voltage", "Its voltage level.", "kV", 2),
-            shared.LOAD_ZONE,
-            key("resource_node", "Resource Node", "If it is one."),
-            key("hub", "Hub", "If it is in one."),
-        ),
-        chart=Bars(("load_zone",), pl.len(), "Buses"),
+        columns=(EFFECTIVE, shared.BUS, *shared.PLACE_OF_BUS),
+        chart=shared.BUSES_BY_ZONE,
     ),
     each_network(
         slug="bus-positions",
@@ -89,7 +82,7 @@ REPORTS = (
         heading=shared.GRID,
         area=Area.SECURE,
         table=lambda solution, _: Table(
-            solution.snapshot.market.not_enforced().with_columns(run_time=pl.lit(solution.snapshot.time))
+            solution.snapshot.market.not_enforced().with_columns(run_time=solution.snapshot.run_time)
         ),
         columns=(
             shared.RUN_TIME,

@@ -4,14 +4,13 @@ from functools import partial
 
 import polars as pl
 
-from portal.participants.access import Area
 from portal.reports.columns import Column, key, number
 from portal.reports.declaration import Bars, ByResource, instant
 from portal.reports.real_time import shared
 from portal.reports.real_time.shared import RESOURCE, mw
 from settlements.clock import DAY
 
-_OWN = {"area": Area.CERTIFIED, "owner": ByResource("resource"), "heading": shared.DISPATCH, "opens_on": DAY}
+_OWN = shared.OF_ITS_QSE | {"opens_on": DAY}
 each_instruction = partial(
     shared.public, job="non-spin", due="With each instruction", span=instant("time"), **_OWN
 )

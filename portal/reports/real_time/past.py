@@ -24,7 +24,7 @@ REPORTS = (
         due=Every(SETTLEMENT_INTERVAL, grace=SETTLEMENT_INTERVAL + 2 * shared.MINUTE),
         columns=(
             INTERVAL,
-            shared.POINT[0],
+            shared.POINT_NAME,
             key(
                 "settlement_point_type",
                 "Type",
@@ -105,7 +105,6 @@ REPORTS = (
         area=Area.SECURE,
         job="security-summary",
         due=calendars.SECURITY,
-        table=lambda table, _: table,
         subject="month",
         columns=(
             key("month", "Month", "As 2026-01."),

@@ -4,24 +4,27 @@ from functools import partial
 
 import polars as pl
 
-from portal.participants.access import Area
 from portal.reports.columns import Column, key, number
-from portal.reports.declaration import Bars, ByResource, Curves, Lines
+from portal.reports.declaration import Bars, Curves, Lines
 from portal.reports.real_time import shared
-from portal.reports.real_time.shared import RESOURCE, RUN_TIME, mw, solved
+from portal.reports.real_time.shared import OF_ITS_QSE, RESOURCE, RUN_TIME, mw, solved
 from settlements.clock import SCED_INTERVAL
 from settlements.dispatch.curves import CASE_COST, OFFER, PROXIES
 from settlements.dispatch.notices import notices
 from settlements.dispatch.solution import Solution
 from settlements.results import Table
 
-_OWN = {"area": Area.CERTIFIED, "owner": ByResource("resource"), "heading": shared.DISPATCH}
-each_run = partial(shared.each_run, section="6.5.7.3", **_OWN)
+each_run = partial(shared.each_run, section="6.5.7.3", **OF_ITS_QSE)
 
 DISPATCHED = (
     mw("base_point", "Base Point", "The output that SCED asks for."),
     mw("ldl", "LDL", "Low Dispatch Limit."),
     mw("hdl", "HDL", "High Dispatch Limit."),
+)
+STATE = (
+    mw("lsl", "LSL", "Low Sustained Limit."),
+    mw("hsl", "HSL", "High Sustained Limit."),
+    mw("telemetered_output", "Output", "As telemetered before the run."),
 )
 CURVE = (
     key("curve", "Curve", f"Where it came from: {', '.join((OFFER, CASE_COST, *PROXIES))}."),
@@ -47,9 +50,7 @@ REPORTS = (
             *DISPATCHED,
             mw("lasl", "LASL", "LSL plus Reg-Down."),
             mw("hasl", "HASL", "HSL less Reg-Up, RRS and the Non-Spin schedule."),
-            mw("lsl", "LSL", "Low Sustained Limit."),
-            mw("hsl", "HSL", "High Sustained Limit."),
-            mw("telemetered_output", "Output", "As telemetered before the run."),
+            *STATE,
             mw("output_schedule", "Output Schedule", "As used, with any Non-Spin deployment."),
             key("status", "Status", "As telemetered, or else by its COP."),
             *CURVE,
@@ -64,7 +65,7 @@ REPORTS = (
         table=solved(Solution.base_points),
         columns=(RUN_TIME, *shared.AHEAD, RESOURCE, *DISPATCHED, *CURVE, *MITIGATION),
         chart=Lines("interval_start", "base_point", by="resource"),
-        **_OWN,
+        **OF_ITS_QSE,
     ),
     each_run(
         slug="sced-curves",

@@ -92,7 +92,7 @@ REPORTS = (
         title="Shift factors",
         description="How each binding constraint bears on each Settlement Point. Zeros are left out.",
         table=solved(partial(Solution.shift_factors, buses=False)),
-        columns=(RUN_TIME, *CONSTRAINT, POINT[0], shared.SHIFT_FACTOR),
+        columns=(RUN_TIME, *CONSTRAINT, shared.POINT_NAME, shared.SHIFT_FACTOR),
         chart=shared.LARGEST_SHIFT_FACTORS,
     ),
     of_the_grid(

@@ -9,7 +9,7 @@ import polars as pl
 
 from portal.participants.access import Area, Topic
 from portal.reports.columns import Column, key, number
-from portal.reports.declaration import Bars, Every, Report, instant
+from portal.reports.declaration import Bars, ByResource, Every, Report, instant
 from settlements.clock import HOUR, SCED_INTERVAL
 from settlements.dispatch.solution import Solution
 from settlements.operations.ercot_history import EITHER_ZONE_PRICE
@@ -34,6 +34,8 @@ each_past_hour = partial(public, job="past-hour", due=Every(HOUR, grace=HOUR + 1
 each_outlook = partial(
     public, job="outlook", due=Every(HOUR, 10 * MINUTE), heading=SYSTEM, span=instant("issued"), opens_on=HOUR
 )
+OF_ITS_QSE = {"area": Area.CERTIFIED, "owner": ByResource("resource"), "heading": DISPATCH}
+"""Makes a report of any schedule Certified, each row to its Resource's QSE."""
 
 
 def solved(rows: Callable[[Solution], pl.DataFrame]) -> Callable[[Solution, Rules], Table]:
@@ -49,14 +51,13 @@ def mw(name: str, label: str, meaning: str, decimals: int = 2) -> Column:
 
 
 RUN_TIME = key("run_time", "SCED run", "The time of the SCED run. `from` and `to` select on it.", "time")
-AHEAD = (
-    key("interval", "Ahead", "How many five-minute intervals after the run.", "integer"),
-    key("interval_start", "Interval start", "The start of the projected interval.", "time"),
-)
+LEAD = key("interval", "Ahead", "How many five-minute intervals after the run.", "integer")
+AHEAD = (LEAD, key("interval_start", "Interval start", "The start of the projected interval.", "time"))
 HOUR_START = key("hour_start", "Hour start", "The start of the clock hour.", "time")
 ISSUED = key("issued", "Issued", "The hour in which it was posted. `from` and `to` select on it.", "time")
+POINT_NAME = key("settlement_point", "Settlement Point", "A Resource Node, Hub or Load Zone.")
 POINT = (
-    key("settlement_point", "Settlement Point", "A Resource Node, Hub or Load Zone."),
+    POINT_NAME,
     key(
         "settlement_point_type",
         "Type",
@@ -65,6 +66,12 @@ POINT = (
 )
 BUS = key("bus", "Bus", "Its number in the network case.")
 LOAD_ZONE = key("load_zone", "Load Zone", "Its Settlement Point's name.")
+PLACE_OF_BUS = (
+    number("kv", "Voltage", "Its voltage level.", "kV", 2),
+    LOAD_ZONE,
+    key("resource_node", "Resource Node", "If it is one."),
+    key("hub", "Hub", "If it is in one."),
+)
 LMP = number("lmp", "LMP", "Locational Marginal Price.", "$/MWh", 2)
 SYSTEM_LAMBDA = number(
     "system_lambda", "System lambda", "The price at the load, before congestion.", "$/MWh", 5
@@ -108,6 +115,7 @@ HUBS_AND_ZONES = pl.col("settlement_point_type").is_in(["HU", "LZ"]) | WEIGHTING
 HIGHEST_SHADOW_PRICES = Bars(
     ("element", "contingency"), pl.max("shadow_price"), "Highest Shadow Price ($/MW)"
 )
+BUSES_BY_ZONE = Bars(("load_zone",), pl.len(), "Buses")
 LARGEST_SHIFT_FACTORS = Bars(
     ("element", "contingency"), pl.col("shift_factor").abs().max(), "Largest shift factor"
 )
