@@ -30,6 +30,12 @@ def market_of(network: Input) -> Market:
         return read_network(tuple(network.sources()), network.options.get("all_contingencies", False))
 
 
+def market_among(inputs: Sequence[Input]) -> Market:
+    """Of the one network among a Run's Inputs."""
+    [network] = (each for each in inputs if each.kind == "network")
+    return market_of(network)
+
+
 @lru_cache(maxsize=2)  # One real and one simulated: factorising a large grid takes seconds.
 def read_network(sources: Sequence[Source], all_contingencies: bool) -> Market:
     """A case, and perhaps a change table of contingencies, in either order."""

@@ -20,7 +20,7 @@ from settlements.dispatch.inputs.resources import COP
 from settlements.dispatch.inputs.table import UNTIL_REPLACED, Conditions, Context, InputTable
 from settlements.errors import InputError, some_of
 from settlements.formats.sources import Source, unused_note
-from settlements.formats.table import PLACE, checked_in_full, read_table, refuse_rows
+from settlements.formats.table import PLACE, checked_in_full, read_filled_table, refuse_rows
 from settlements.operations.ercot_files import read_ercot_files
 from settlements.operations.ercot_history import HISTORIES
 from settlements.operations.prices import PRICE_CORRECTIONS
@@ -87,9 +87,7 @@ def _refuse_others_resources(rows: pl.DataFrame, owner: Participant, simulated: 
 def check_price_correction(submission: Submission, sources: list[Source]) -> Checked:
     if not submission.reason.strip():
         raise InputError("A price correction needs a reason, which is posted with it.")
-    rows = read_table(sources, PRICE_CORRECTIONS)
-    if rows.is_empty():
-        raise sources[0].error("the table has no rows")
+    rows = read_filled_table(sources, PRICE_CORRECTIONS)
     checked_in_full(rows, partial(_priced_then, simulated=submission.simulated))
     return Checked(Period.spanning(rows["run_time"]), tables={"rows": rows.drop(PLACE)})
 

@@ -16,7 +16,7 @@ from settlements.dispatch.inputs.offers import (
     OUTPUT_SCHEDULES,
     points_of,
 )
-from settlements.dispatch.inputs.resources import RESOURCE_PARAMETERS
+from settlements.dispatch.inputs.resources import INTERMITTENT, RESOURCE_PARAMETERS
 from settlements.dispatch.inputs.table import Conditions, Row
 from settlements.dispatch.limits import MINUTES, UnitState
 from settlements.dispatch.market import Market
@@ -109,7 +109,7 @@ def offered_at(
             points, source = proxy.extended(points_of(offer), lsl, hsl), OFFER if covers else EXTENDED
         elif name not in parameters:
             points, source = units.costs[unit].marginal(lsl, hsl), CASE_COST
-        elif parameters[name]["category"] in ("WIND", "SOLAR"):
+        elif parameters[name]["category"] in INTERMITTENT:
             points, source = proxy.of_wgr(lsl, hsl), WGR
         else:
             points, source = proxy.of_schedule(min(max(output or 0.0, lsl), hsl), lsl, hsl), OUTPUT
@@ -150,9 +150,8 @@ class _Proxies:
         if schedule < hsl:
             start = min(schedule + 1, hsl)
             points += _cut(self.extended(above, start, hsl), start, hsl)
-        return list(
-            zip((mw for mw, _ in points), accumulate((price for _, price in points), max), strict=True)
-        )
+        mws, prices = zip(*points, strict=True)
+        return list(zip(mws, accumulate(prices, max), strict=True))
 
     def extended(self, points: Points, lsl: float, hsl: float) -> Points:
         """(3)(c) and (d)(ii)"""
@@ -171,6 +170,7 @@ class _Proxies:
 
 
 def _cut(points: Points, start: float, end: float) -> Points:
+    """The part of a curve between two outputs. A step at its end is not climbed."""
     mws, prices = zip(*points, strict=True)
     first, last = np.interp([start, end], mws, prices).tolist()
     at_end = [price for mw, price in points if mw == end]

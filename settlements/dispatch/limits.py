@@ -8,8 +8,8 @@ import numpy as np
 from settlements import statuses
 from settlements.arrays import Flags, Floats
 from settlements.clock import SCED_INTERVAL
-from settlements.dispatch.inputs.non_spin import DEPLOY, NON_SPIN, reported
-from settlements.dispatch.inputs.resources import COP, OVERRIDES, RESOURCE_STATE, SERVICES
+from settlements.dispatch.inputs.non_spin import DEPLOY, NON_SPIN
+from settlements.dispatch.inputs.resources import COP, OVERRIDES, RESOURCE_STATE, SERVICES, reported
 from settlements.dispatch.inputs.table import Conditions, Row
 from settlements.dispatch.market import Market
 from settlements.rulebook import Rules
@@ -105,7 +105,7 @@ def non_spin_schedule_due(services: dict[str, Floats], deployed: Flags, rules: R
 def calculate_limits(
     market: Market, state: UnitState, moment: datetime, conditions: Conditions, rules: Rules
 ) -> Limits:
-    held = {name: mw * (not rules.has("RTCB")) for name, mw in state.services.items()}
+    held = {name: np.zeros_like(mw) if rules.has("RTCB") else mw for name, mw in state.services.items()}
     lasl = np.minimum(state.hsl, state.lsl + held["reg_down"])
     hasl = np.maximum(lasl, state.hsl - (held["reg_up"] + held["rrs"] + held["non_spin_schedule"]))
     regp = rules.value("REGP") / 100
@@ -119,14 +119,9 @@ def calculate_limits(
     ldl, hdl = _reachable(np.where(starting, hasl, lowest), highest, state.output, down, up)
 
     overrides = conditions.at(OVERRIDES, moment)
-    low, high = (
-        np.clip(
-            np.array([overrides.get(name, {}).get(side) for name in market.units.name], dtype=float),
-            state.lsl,
-            state.hsl,
-        )
-        for side in ("ldl", "hdl")
-    )
+    asked = [[overrides.get(name, {}).get(side) for name in market.units.name] for side in ("ldl", "hdl")]
+    low, high = np.clip(np.array(asked, dtype=float), state.lsl, state.hsl)
+    # Of two overridden limits, the one that moves further.
     moved = np.where(np.isnan(high) | (np.abs(low - ldl) > np.abs(high - hdl)), low - ldl, high - hdl)
     ldl, hdl, lowest, highest = (
         np.where(state.online, mw, 0.0)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from settlements.arrays import Ints
 from settlements.dispatch.units import Units, read_units
@@ -45,6 +46,11 @@ class Market:
         """The name of each area's Load Zone, and each bus's place in that list."""
         areas, place = np.unique(self.grid.buses.area, return_inverse=True)
         return [load_zone_name(area) for area in areas], place
+
+    @property
+    def zone_of_bus(self) -> NDArray[np.str_]:
+        zones, place = self.bus_zones
+        return np.array(zones)[place]
 
     def zone_loads(self) -> dict[str, float]:
         """The case's own load at each Load Zone's energised buses."""

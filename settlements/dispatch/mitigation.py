@@ -16,6 +16,7 @@ from settlements.rulebook import Rules
 
 _LAST_OLD_UNIT = date(2004, 1, 1)
 _FLOOR_GROUPS = {"NUCLEAR": 0, "HYDRO": 0, "STORAGE": 0, "WIND": 1, "COAL": 2, "GAS": 2}
+"""Each category's place in MITIGATED_FLOORS."""
 _OTHERS = 3
 
 
@@ -57,16 +58,13 @@ def mitigation_at(
 def mitigated_offer_cap(parameters: Row, oil_percent: float, fuel: Row, rules: Rules) -> float:
     """MOC, 4.4.9.4.1. A unit of unknown age counts as new, and oil without a price as gas."""
     old, new = rules.values("GIHR")
-    generic = (old if (parameters.get("commercial_date") or date.max) <= _LAST_OLD_UNIT else new) * fuel[
-        "fip"
-    ]
+    is_old = (parameters.get("commercial_date") or date.max) <= _LAST_OLD_UNIT
+    generic = (old if is_old else new) * fuel["fip"]
     if parameters.get("heat_rate") is None:
         return float(generic)
     gas = fuel["fip"] + (parameters["fuel_adder"] or 0.0)
     price = gas if fuel["fop"] is None else gas + oil_percent / 100 * (fuel["fop"] - gas)
     verifiable = parameters["heat_rate"] * price + (parameters["variable_om"] or 0.0)
     use = 100 if parameters["capacity_factor"] is None else parameters["capacity_factor"]
-    multiplier = rules.values("COST_MULTIPLIERS")[
-        bisect_right(rules.values("CAPACITY_FACTOR_STEPS"), use) - 1
-    ]
-    return float(max(generic, verifiable * multiplier))
+    step = bisect_right(rules.values("CAPACITY_FACTOR_STEPS"), use) - 1
+    return float(max(generic, verifiable * rules.values("COST_MULTIPLIERS")[step]))

@@ -6,10 +6,9 @@ import numpy as np
 import polars as pl
 
 from settlements import statuses
-from settlements.clock import INSTANT
 from settlements.dispatch.curves import OUTPUT
 from settlements.dispatch.inputs.offers import broken_reserve_rule, points_of
-from settlements.dispatch.inputs.resources import OVERRIDES, RESOURCE_STATE
+from settlements.dispatch.inputs.resources import RESOURCE_STATE
 from settlements.dispatch.limits import non_spin_schedule_due
 from settlements.dispatch.snapshot import Snapshot
 
@@ -22,7 +21,7 @@ def notices(snapshot: Snapshot) -> pl.DataFrame:
     rows = pl.DataFrame(
         found, schema=dict.fromkeys(("resource", "check", "finding"), pl.String), orient="row"
     )
-    return rows.with_columns(run_time=pl.lit(snapshot.time).dt.convert_time_zone("UTC").cast(INSTANT))
+    return rows.with_columns(run_time=snapshot.run_time)
 
 
 def _statuses(snapshot: Snapshot) -> Iterator[Notice]:
@@ -54,13 +53,8 @@ def _offers(snapshot: Snapshot) -> Iterator[Notice]:
 
 def _dispatch(snapshot: Snapshot) -> Iterator[Notice]:
     state, names = snapshot.state, snapshot.market.units.name
-    overrides = snapshot.conditions.at(OVERRIDES, snapshot.time)
-    for unit in np.flatnonzero(~np.isnan(snapshot.limits.override_mw)):
-        yield (
-            names[unit],
-            "override",
-            f"The operator overrode its limits: {overrides[names[unit]]['comment']}",
-        )
+    for name, comment, _ in snapshot.overrides():
+        yield name, "override", f"The operator overrode its limits: {comment}"
     if snapshot.rules.has("NPRR426"):
         due = non_spin_schedule_due(state.services, np.zeros(len(names), dtype=np.bool_), snapshot.rules)
         held = state.services["non_spin_schedule"]

@@ -28,6 +28,7 @@ _TIE_BREAK = 0.004  # $/MWh, which rounds away in a posted LMP.
 _STAGED_FROM_UNITS, _STAGED_INTERVALS = 100, range(2, 49)
 
 _Overload = tuple[int, int, bool]
+"""An interval, an element, and whether it is in the base case."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,7 @@ class Dispatch:
     flows: Floats
     """Branches by intervals."""
     overloads: dict[_Overload, float]
+    """The MW of each that it pays for."""
 
     def breaks(self, security: Security) -> list[Limit]:
         """The limits that it exceeds by more than it pays for."""
@@ -112,10 +114,8 @@ def _untied(cost: Floats, slope: Floats, penalties: Penalties) -> Floats:
     def level_with(prices: Floats) -> Flags:
         return np.asarray((np.abs(cost[:, None] - prices).min(axis=1) < 1e-4) & (slope < 1e-9))
 
-    at_surplus, at_shortfall = (
-        level_with(np.array([penalties.surplus_price])),
-        level_with(penalties.shortfall_price),
-    )
+    at_surplus = level_with(np.array([penalties.surplus_price]))
+    at_shortfall = level_with(penalties.shortfall_price)
     return np.asarray(cost + _TIE_BREAK * at_surplus - _TIE_BREAK * at_shortfall)
 
 
@@ -124,7 +124,8 @@ def _merged(constraints: list[Constraint]) -> list[Constraint]:
     kept: list[Constraint] = []
     first: dict[tuple[int, bytes], int] = {}
     for each in sorted(constraints, key=lambda constraint: constraint.limit):
-        at = first.setdefault((each.limit.interval, (each.shift_factors.round(8) + 0.0).tobytes()), len(kept))
+        factors = (each.shift_factors.round(8) + 0.0).tobytes()  # Adding 0 turns -0.0 into 0.0.
+        at = first.setdefault((each.limit.interval, factors), len(kept))
         if at < len(kept) and kept[at].shadow_price + each.shadow_price <= kept[at].cap:
             kept[at] = replace(kept[at], shadow_price=kept[at].shadow_price + each.shadow_price)
         else:
@@ -144,8 +145,7 @@ class _Model:
         self.limits: list[Limit] = []
         self.ratings = self.headroom = np.zeros(0)
         self.shift_factors = np.zeros((0, len(problem.reference)))
-        self.overloads: dict[_Overload, float] = {}
-        """The cap of each."""
+        self.caps: dict[_Overload, float] = {}
 
     def _unconstrained(self) -> Program:
         problem, penalties, count = self.problem, self.security.penalties, len(self.problem.ldl)
@@ -160,6 +160,7 @@ class _Model:
         within = np.clip(mw, ldl[..., None], hdl[..., None])
         used = np.diff(within) > _NEGLIGIBLE_MW
         slope = np.diff(price)[used] / np.diff(mw)[used]
+        # Ramp limits, as bounds on the change in a unit's MW above LDL. Most can never bind.
         room, drift = hdl - ldl, np.diff(ldl, axis=0)
         least, most = -problem.down[self.movers] - drift, problem.up[self.movers] - drift
         can_break = (least > TOLERANCE_MW - room[:-1]) | (most < room[1:] - TOLERANCE_MW)
@@ -199,14 +200,14 @@ class _Model:
             self.headroom, ratings - (weights @ self.fixed_flows)[pair, interval] * direction
         ]
         self.shift_factors = np.vstack([self.shift_factors, factors[pair] * direction[:, None]])
-        self.overloads |= {_overload_key(limit): self.security.cap(limit) for limit in limits}
+        self.caps |= {_overload_key(limit): self.security.cap(limit) for limit in limits}
 
     def program(self) -> Program:
         """After the balance's slacks come the overloads, and then each limit's unused MW."""
         base, count = self.unconstrained, len(self.limits)
         if not count:
             return base
-        place = {key: n for n, key in enumerate(self.overloads)}
+        place = {key: n for n, key in enumerate(self.caps)}
         columns = np.r_[[place[_overload_key(limit)] for limit in self.limits], len(place) + np.arange(count)]
         weights = sparse.csr_array((np.repeat([-1.0, 1.0], count), (np.tile(np.arange(count), 2), columns)))
         return replace(
@@ -215,7 +216,7 @@ class _Model:
             factors=np.vstack([base.factors, self.shift_factors[:, self.market.units.bus[self.movers]]]),
             target=np.r_[base.target, self.headroom],
             slack_weights=sparse.csr_array(sparse.block_diag([base.slack_weights, weights])),
-            slack_cost=np.r_[base.slack_cost, list(self.overloads.values()), np.zeros(count)],
+            slack_cost=np.r_[base.slack_cost, list(self.caps.values()), np.zeros(count)],
             slack_limit=np.r_[base.slack_limit, np.full(len(place) + count, np.inf)],
         )
 
@@ -225,7 +226,7 @@ class _Model:
         base_points[:, self.movers] += optimum.rise
         base_points = np.clip(base_points, problem.ldl, problem.hdl)
         imbalance, overloads = np.split(optimum.slacks, [len(base.slack_cost)])
-        paid_for = dict(zip(self.overloads, overloads.tolist(), strict=False))
+        paid_for = dict(zip(self.caps, overloads.tolist(), strict=False))
         system_lambda, prices = optimum.prices[: base.intervals], -optimum.prices[base.intervals :]
         lmps = np.repeat(system_lambda[:, None], len(problem.reference), axis=1)
         constraints = []
@@ -234,7 +235,7 @@ class _Model:
             lmps[limit.interval] -= prices[n] * factors
             key = _overload_key(limit)
             flow = rating + paid_for[key]
-            constraints.append(Constraint(limit, rating, flow, prices[n], self.overloads[key], factors))
+            constraints.append(Constraint(limit, rating, flow, prices[n], self.caps[key], factors))
         flows = self._flows(self._injection(base_points))
         shortfall = base.slack_weights @ imbalance
         return Dispatch(base_points, lmps, system_lambda, shortfall, constraints, flows, paid_for)

@@ -1,13 +1,14 @@
 """SCED's two steps (Protocols 6.5.7.3(5)), for the binding interval and for NPRR351's look-ahead."""
 
-import time as clock
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
+from time import monotonic
 
 import numpy as np
 import polars as pl
 
+from settlements.arrays import Floats
 from settlements.clock import SCED_INTERVAL, central_label
 from settlements.dispatch.demand import forecast_at
 from settlements.dispatch.inputs.resources import RESOURCE_STATE
@@ -40,17 +41,7 @@ class Start:
 def dispatch_binding(snapshot: Snapshot, seconds: float = np.inf) -> Solution:
     """It never sees the forecast or an earlier run, so the same input always gives the same prices."""
     limits = snapshot.limits
-    demand = snapshot.demand(snapshot.zone_load)[None]
-    problem = Problem(
-        demand,
-        snapshot.reference,
-        snapshot.offered.curves,
-        limits.ldl[None],
-        limits.hdl[None],
-        limits.up,
-        limits.down,
-        clock.monotonic() + seconds,
-    )
+    problem = _problem(snapshot, [snapshot.zone_load], limits.ldl[None], limits.hdl[None], seconds)
     return Solution(snapshot, 0, problem, *_two_steps(snapshot, problem, [], []), snapshot.notes())
 
 
@@ -59,22 +50,29 @@ def look_ahead(
 ) -> Solution:
     """The same inputs, but for each later interval's limits and load. It gives up after `seconds`."""
     loads, notes = _projected_load(snapshot, intervals)
-    limits = snapshot.limits
-    problem = Problem(
-        np.array([snapshot.demand(load) for load in loads]),
-        snapshot.reference,
-        snapshot.offered.curves,
-        *limits.ahead(np.array(start.base_points), intervals),
-        limits.up,
-        limits.down,
-        clock.monotonic() + seconds,
-    )
+    ldl, hdl = snapshot.limits.ahead(np.array(start.base_points), intervals)
+    problem = _problem(snapshot, loads, ldl, hdl, seconds)
     first, second = (
         [Limit(n, *limit[1:]) for limit in found for n in range(intervals)]
         for found in (start.first_step, start.second_step)
     )
     return Solution(
         snapshot, 1, problem, *_two_steps(snapshot, problem, first, second), snapshot.notes() + notes
+    )
+
+
+def _problem(
+    snapshot: Snapshot, loads: list[dict[str, float]], ldl: Floats, hdl: Floats, seconds: float
+) -> Problem:
+    return Problem(
+        demand=np.array([snapshot.demand(load) for load in loads]),
+        reference=snapshot.reference,
+        curves=snapshot.offered.curves,
+        ldl=ldl,
+        hdl=hdl,
+        up=snapshot.limits.up,
+        down=snapshot.limits.down,
+        deadline=monotonic() + seconds,
     )
 
 

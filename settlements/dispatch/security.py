@@ -151,4 +151,5 @@ def security_at(market: Market, penalties: Penalties, moment: datetime, conditio
 
 
 def _code(element: Ints | int, contingency: Ints | int) -> Ints:
+    """One number for each pair."""
     return np.asarray((element << 32) + contingency + 1)

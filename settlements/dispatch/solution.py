@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from settlements.arrays import Flags, Floats
-from settlements.clock import INSTANT, SCED_INTERVAL
+from settlements.clock import SCED_INTERVAL
 from settlements.dispatch.curves import Curves
-from settlements.dispatch.inputs.system import PRICE_ADDERS
+from settlements.dispatch.inputs.system import price_adder_at
 from settlements.dispatch.optimise import Constraint, Dispatch, Problem
 from settlements.dispatch.snapshot import Snapshot
 
@@ -33,7 +33,7 @@ class Solution:
 
     @property
     def shortfall_mw(self) -> float:
-        return round(float(self.dispatch.shortfall_mw[0]), 2) + 0.0
+        return round(float(self.dispatch.shortfall_mw[0]), 2) + 0.0  # Never -0.0.
 
     def balance_notes(self) -> list[str]:
         side = "short of" if self.shortfall_mw > 0 else "over"
@@ -49,7 +49,7 @@ class Solution:
 
     def system(self) -> pl.DataFrame:
         snapshot, demand = self.snapshot, self.problem.demand.sum(axis=1)
-        adder = snapshot.conditions.at(PRICE_ADDERS, snapshot.time).get((), {}).get("adder")
+        adder = price_adder_at(snapshot.time, snapshot.conditions)
         rows = {
             "interval": self.first_interval + np.arange(len(demand)),
             "system_lambda": self.dispatch.system_lambda,
@@ -68,16 +68,11 @@ class Solution:
     def base_points(self) -> pl.DataFrame:
         """Of the units that are On-Line, with the limits and the curve behind each."""
         snapshot = self.snapshot
-        state, limits, offered, mitigation = (
-            snapshot.state,
-            snapshot.limits,
-            snapshot.offered,
-            snapshot.mitigation,
-        )
+        state, limits, offered = snapshot.state, snapshot.limits, snapshot.offered
         reference = np.full(self.problem.ldl.shape, np.nan)
         if self.first_step:
             reference = self.first_step.lmps[:, snapshot.market.units.bus]
-        floor, cap = mitigation.bounds(reference)
+        floor, cap = snapshot.mitigation.bounds(reference)
         labels = {
             "resource": snapshot.market.units.name,
             "status": pl.Series(state.status, dtype=pl.String),
@@ -169,17 +164,15 @@ class Solution:
         """Infinite and unknown values are empty."""
         named, count = pl.DataFrame(labels), len(self.problem.ldl)
         intervals = pl.DataFrame({"interval": self.first_interval + np.arange(count)})
-        columns = [
-            pl.Series(name, np.where(np.isfinite(flat), flat, np.nan), nan_to_null=True)
-            for name, each in values.items()
-            for flat in [np.broadcast_to(each, (count, named.height)).ravel()]
-        ]
-        return self._timed(
-            intervals.join(named, how="cross", maintain_order="left_right").with_columns(columns)
-        )
+        columns = []
+        for name, each in values.items():
+            flat = np.broadcast_to(each, (count, named.height)).ravel()
+            columns.append(pl.Series(name, np.where(np.isfinite(flat), flat, np.nan), nan_to_null=True))
+        every = intervals.join(named, how="cross", maintain_order="left_right")
+        return self._timed(every.with_columns(columns))
 
     def _timed(self, frame: pl.DataFrame) -> pl.DataFrame:
-        run_time = pl.lit(self.snapshot.time).dt.convert_time_zone("UTC").cast(INSTANT)
+        run_time = self.snapshot.run_time
         start = run_time + pl.col("interval") * pl.lit(SCED_INTERVAL)
         return frame.with_columns(run_time=run_time, interval_start=start)
 

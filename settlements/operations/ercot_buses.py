@@ -1,16 +1,13 @@
 """A network's buses, as ERCOT's list of Settlement Points and Electrical Buses describes them."""
 
-import numpy as np
 import polars as pl
 
 from settlements.dispatch.market import Market
 
 
 def bus_list(market: Market) -> pl.DataFrame:
-    buses, (zones, place) = market.grid.buses, market.bus_zones
-    rows = pl.DataFrame(
-        {"bus": buses.number.astype(str), "kv": buses.kv, "load_zone": np.array(zones)[place]}
-    )
+    buses = market.grid.buses
+    rows = pl.DataFrame({"bus": buses.number.astype(str), "kv": buses.kv, "load_zone": market.zone_of_bus})
     members = market.points.members(buses)
     for name, kind in (("resource_node", "RN"), ("hub", "HU")):
         points = members.filter(settlement_point_type=kind).select(

@@ -8,7 +8,7 @@ import polars as pl
 
 from settlements.clock import DAY, INSTANT, SCED_INTERVAL, SETTLEMENT_INTERVAL, Period, day_start
 from settlements.dispatch.inputs.offers import ENERGY, OFFERS, points_of
-from settlements.dispatch.inputs.resources import COP, RESOURCE_PARAMETERS, RESOURCE_STATE
+from settlements.dispatch.inputs.resources import COP, RESOURCE_PARAMETERS, RESOURCE_STATE, categories_at
 from settlements.dispatch.inputs.table import Conditions
 from settlements.dispatch.limits import unit_state_at
 from settlements.dispatch.market import Market
@@ -28,11 +28,7 @@ def protected_until(day: date) -> datetime:
 def fleet_at(market: Market, time: datetime, conditions: Conditions, rules: Rules) -> pl.DataFrame:
     """What one SCED run knew of every unit, On-Line or not."""
     units, state = market.units, unit_state_at(market, time, conditions, rules)
-    parameters, offers = (conditions.at(table, time) for table in (RESOURCE_PARAMETERS, OFFERS))
-    categories = [
-        parameters.get(name, {}).get("category", fuel.upper() or "OTHER")
-        for name, fuel in zip(units.name, units.fuel, strict=True)
-    ]
+    categories, offers = categories_at(units, time, conditions), conditions.at(OFFERS, time)
     submitted = [
         _written(points_of(offer)) if (offer := offers.get((name, ENERGY))) else None for name in units.name
     ]

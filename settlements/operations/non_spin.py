@@ -9,8 +9,8 @@ import polars as pl
 
 from settlements import statuses
 from settlements.clock import INSTANT, Period
-from settlements.dispatch.inputs.non_spin import DEPLOY, INTERRUPTED, NON_SPIN, RECALL, reported
-from settlements.dispatch.inputs.resources import COP, RESOURCE_STATE
+from settlements.dispatch.inputs.non_spin import DEPLOY, INTERRUPTED, NON_SPIN, RECALL
+from settlements.dispatch.inputs.resources import COP, RESOURCE_STATE, reported
 from settlements.dispatch.inputs.table import Conditions, Row
 from settlements.dispatch.market import Market
 from settlements.rulebook import Rules
@@ -122,9 +122,10 @@ def _requirements(order: Row, rules: Rules) -> Iterator[tuple[int, str, Test]]:
         if status is None or hsl is None or lsl is None or schedule is None:
             return None
         hasl = hsl - (value("reg_up") or 0.0) - (value("rrs") or 0.0) - schedule
-        target = (
-            mw if order["off_line"] else max(lsl + mw, min((order["output_mw"] or 0.0) + mw, hasl + schedule))
-        )
+        target = mw
+        if not order["off_line"]:
+            # On top of its output when instructed, as far as its other services leave room.
+            target = max(lsl + mw, min((order["output_mw"] or 0.0) + mw, hasl + schedule))
         reach = math.inf if rate is None or left == math.inf else (value("mw") or 0.0) + rate * max(left, 0.0)
         return status in statuses.DISPATCHABLE and bool(min(hasl, reach) >= target - _TOLERANCE_MW)
 

@@ -8,16 +8,15 @@ import numpy as np
 import polars as pl
 
 from settlements.clock import DAY, HOUR, INSTANT, SCED_INTERVAL, Period, operating_day
-from settlements.dispatch.inputs.resources import RESOURCE_OUTAGES, RESOURCE_PARAMETERS
+from settlements.dispatch.inputs.resources import INTERMITTENT, RESOURCE_OUTAGES, categories_at
 from settlements.dispatch.inputs.system import FORECAST_HORIZON, LOAD_FORECAST, WEATHER, WEATHER_ZONE_FORECAST
 from settlements.dispatch.inputs.table import UNTIL_REPLACED, Conditions
-from settlements.dispatch.inputs.transmission import TRANSMISSION_OUTAGES
+from settlements.dispatch.inputs.transmission import TRANSMISSION_OUTAGES, branches_out_at
 from settlements.dispatch.market import Market
 from settlements.network.topology import without_branches
 from settlements.results import Table
 
 SYSTEM = "SYSTEM"
-_INTERMITTENT = ("WIND", "SOLAR")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,17 +81,12 @@ class Outlook:
     def resource_outage_capacity(self) -> Table:
         if not self.conditions.has(RESOURCE_OUTAGES):
             return self._issued(None, "No Resource outage has been entered for the coming week.")
-        units, (zones, place) = self.market.units, self.market.bus_zones
-        parameters = self.conditions.at(RESOURCE_PARAMETERS, self.hour)
-        categories = [
-            parameters.get(name, {}).get("category", fuel.upper())
-            for name, fuel in zip(units.name, units.fuel, strict=True)
-        ]
+        units = self.market.units
         fleet = pl.DataFrame(
             {
                 "resource": units.name,
-                "load_zone": np.array(zones)[place[units.bus]],
-                "irr": np.isin(categories, _INTERMITTENT),
+                "load_zone": self.market.zone_of_bus[units.bus],
+                "irr": np.isin(categories_at(units, self.hour, self.conditions), INTERMITTENT),
             }
         )
         hours, new = _hours(self.week), pl.col("new_equipment")
@@ -116,12 +110,13 @@ class Outlook:
 
     def load_distribution_factors(self) -> Table:
         """A bus that an outage cuts off at the start of an hour has no share in it."""
-        buses, (zones, place) = self.market.grid.buses, self.market.bus_zones
+        buses = self.market.grid.buses
         loaded = buses.load_mw > 0
-        labels = pl.DataFrame({"bus": buses.number[loaded], "load_zone": np.array(zones)[place[loaded]]})
+        labels = pl.DataFrame({"bus": buses.number[loaded], "load_zone": self.market.zone_of_bus[loaded]})
         energised = cache(lambda out: without_branches(self.market.grid, out).buses.energised)
         hours = _hours(self.two_days)
-        load = [buses.load_mw[loaded] * energised(self._out_at(hour))[loaded] for hour in hours["hour_start"]]
+        outages = [branches_out_at(hour, self.conditions) for hour in hours["hour_start"]]
+        load = [buses.load_mw[loaded] * energised(out)[loaded] for out in outages]
         rows = (
             hours.join(labels, how="cross", maintain_order="left_right")
             .with_columns(load=np.ravel(load))
@@ -131,10 +126,6 @@ class Outlook:
             .join(self._hourly_forecast, on=["hour_start", "load_zone"], how="left", maintain_order="left")
         )
         return self._issued(rows.with_columns(pl.col("mw") * pl.col("factor")))
-
-    def _out_at(self, moment: datetime) -> frozenset[str]:
-        outages = self.conditions.at(TRANSMISSION_OUTAGES, moment)
-        return frozenset(name for name, row in outages.items() if not row["in_service"])
 
     @cached_property
     def _hourly_forecast(self) -> pl.DataFrame:

@@ -13,8 +13,7 @@ from settlements.clock import (
     day_start,
     operating_day,
 )
-from settlements.dispatch.inputs.non_spin import reported
-from settlements.dispatch.inputs.resources import COP, RESOURCE_STATE, RMR
+from settlements.dispatch.inputs.resources import COP, RESOURCE_STATE, RMR, reported
 from settlements.dispatch.inputs.table import Conditions
 from settlements.dispatch.solution import Solution
 from settlements.results import Table
@@ -31,15 +30,16 @@ def ancillary_capacity(binding: Solution) -> dict[str, float]:
     totals = dict.fromkeys([*_SERVICE_NAMES.values(), _ON, _OFF, _LOADS], 0.0)
     for resource in sorted(telemetry.keys() | plans.keys()):
         rows = telemetry.get(resource), plans.get(resource)
-        status = reported("status", *rows)
-        if status in statuses.UNAVAILABLE:
+        if reported("status", *rows) in statuses.UNAVAILABLE:
             continue
-        if online.get(resource, True):
-            for column, name in _SERVICE_NAMES.items():
-                totals[name] += reported(column, *rows) or 0.0
-        totals[{True: _ON, False: _OFF, None: _LOADS}[online.get(resource)]] += (
-            reported("non_spin", *rows) or 0.0
-        )
+        if resource not in online:
+            provides = _SERVICE_NAMES | {"non_spin": _LOADS}
+        elif online[resource]:
+            provides = _SERVICE_NAMES | {"non_spin": _ON}
+        else:
+            provides = {"non_spin": _OFF}
+        for column, name in provides.items():
+            totals[name] += reported(column, *rows) or 0.0
     limits, base_points = snapshot.limits, binding.dispatch.base_points[0]
     room = {
         "Room to raise Base Points": limits.highest - base_points,

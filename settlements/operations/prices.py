@@ -50,16 +50,12 @@ def settlement_point_prices(
     )
     if rules.has("NPRR385"):
         prices = prices.with_columns(pl.col("price").clip(lower_bound=rules.value("PRICE_FLOOR")))
-    partial = sorted(set(rows["settlement_point"]) - set(whole["settlement_point"]))
-    notes = {
-        "No price adder was supplied for some runs, so they add none.": rules.has("NPRR568")
-        and runs["price_adder"].has_nulls(),
-        f"No price for {some_of(partial)}: the network changed within the interval.": partial,
-    }
-    return Table(
-        prices.sort(_POINT).with_columns(interval_start=pl.lit(interval.start)),
-        tuple(note for note, applies in notes.items() if applies),
-    )
+    notes = []
+    if rules.has("NPRR568") and runs["price_adder"].has_nulls():
+        notes.append("No price adder was supplied for some runs, so they add none.")
+    if partial := sorted(set(rows["settlement_point"]) - set(whole["settlement_point"])):
+        notes.append(f"No price for {some_of(partial)}: the network changed within the interval.")
+    return Table(prices.sort(_POINT).with_columns(interval_start=pl.lit(interval.start)), tuple(notes))
 
 
 def _weighted(rows: pl.DataFrame, weight: pl.Expr) -> pl.DataFrame:

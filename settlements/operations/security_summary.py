@@ -3,11 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from settlements.clock import INSTANT
-from settlements.dispatch.inputs.resources import OVERRIDES
 from settlements.dispatch.solution import Solution
 
 Event = dict[str, Any]
@@ -28,11 +26,8 @@ def security_events(binding: Solution) -> list[Event]:
         | {"violation": row["flow"] - row["limit"]}
         for row in binding.constraints().iter_rows(named=True)
     ]
-    overrides, moved = snapshot.conditions.at(OVERRIDES, snapshot.time), snapshot.limits.override_mw
-    for unit in np.flatnonzero(~np.isnan(moved)):
-        name = snapshot.market.units.name[unit]
-        comment = overrides[name]["comment"]
-        events.append({"kind": "manual override", "resource": name, "comment": comment, "moved": moved[unit]})
+    for name, comment, moved in snapshot.overrides():
+        events.append({"kind": "manual override", "resource": name, "comment": comment, "moved": moved})
     for zone, mw in snapshot.cut_off_load().items():
         events.append({"kind": "load cut off", "element": zone, "violation": mw})
     if shortfall := binding.shortfall_mw:

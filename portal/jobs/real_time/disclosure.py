@@ -1,21 +1,20 @@
 """Posts each Operating Day's SCED Disclosure when its protection expires."""
 
-from datetime import date
-from itertools import product
+from datetime import date, datetime
 
 import polars as pl
 from django.utils import timezone
 
 from portal.intake.conditions import conditions_of
 from portal.intake.models import Input, InputQuerySet
-from portal.intake.networks import market_of
+from portal.intake.networks import market_among
 from portal.intake.settlement import DELIVERY
 from portal.jobs.job import Job, Outcome
 from portal.jobs.real_time.posted import posted_rows
-from portal.jobs.real_time.sced import NETWORK, SCED
+from portal.jobs.real_time.sced import SCED
+from portal.jobs.real_time.schedule import request_bus_lists as request_bus_lists
 from portal.participants import register
 from portal.participants.access import Topic
-from portal.postings.models import Posting
 from portal.runs.models import Run, Status
 from settlements.charges.layouts import METER
 from settlements.clock import DAY, HOUR, SCED_INTERVAL, Period, central_label, days_between, operating_day
@@ -37,20 +36,9 @@ def _disclose(run: Run, rules: Rules) -> Outcome:
     solved = Run.objects.filter(simulated=run.simulated).latest_successes(SCED.kind, day)
     if not solved:
         return Outcome({}, [], ["SCED solved no interval of this day."])
-    inputs: set[Input] = set()
-    hours = []
-    for start in day.steps(HOUR):  # An hour at a time keeps the curves' points few.
-        hour, fleets = Period(start, start + HOUR), []
-        for time in filter(solved.__contains__, hour.steps(SCED_INTERVAL)):
-            read = list(solved[time].inputs.filter(kind__in=_KINDS_READ))
-            [network] = (each for each in read if each.kind == "network")
-            fleets.append(disclosure.fleet_at(market_of(network), time, conditions_of(read), rules))
-            inputs.update(read)
-        if fleets:
-            posted = (posted_rows(slug, hour, run.simulated) for slug in ("base-points", "sced-curves"))
-            hours.append(disclosure.resource_data(pl.concat(fleets), *posted))
+    dispatch, inputs = _dispatch_of_day(solved, rules, run.simulated)
     qses = register.qse_of(rules.day, run.simulated)
-    every = pl.concat(hours).with_columns(
+    every = dispatch.with_columns(
         qse=pl.col("resource").replace_strict(qses, default=None, return_dtype=pl.String)
     )
     is_unowned = pl.col("unposted") | pl.col("qse").is_null()
@@ -72,6 +60,24 @@ def _disclose(run: Run, rules: Rules) -> Outcome:
         "sced-disclosure-energy": Table(energy, (*estimates, *notes)),
     }
     return Outcome(tables, [*inputs, *metered])
+
+
+def _dispatch_of_day(
+    solved: dict[datetime, Run], rules: Rules, simulated: bool
+) -> tuple[pl.DataFrame, set[Input]]:
+    """Every Resource in every solved run, and the Inputs that those runs read."""
+    inputs: set[Input] = set()
+    hours = []
+    for start in Period.of_days(rules.day).steps(HOUR):  # An hour at a time keeps the curves' points few.
+        hour, fleets = Period(start, start + HOUR), []
+        for time in filter(solved.__contains__, hour.steps(SCED_INTERVAL)):
+            read = list(solved[time].inputs.filter(kind__in=_KINDS_READ))
+            fleets.append(disclosure.fleet_at(market_among(read), time, conditions_of(read), rules))
+            inputs.update(read)
+        if fleets:
+            posted = (posted_rows(slug, hour, simulated) for slug in ("base-points", "sced-curves"))
+            hours.append(disclosure.resource_data(pl.concat(fleets), *posted))
+    return pl.concat(hours), inputs
 
 
 def _meter_data(simulated: bool) -> InputQuerySet:
@@ -115,15 +121,6 @@ def after_delivery(delivery: Input) -> list[Run]:
         for day in sorted(asked.days())
         if disclosure.protected_until(day) <= timezone.now()
     ]
-
-
-def request_bus_lists() -> None:
-    """ERCOT's clients and the map need these, which a network from an earlier release has not posted."""
-    for slug, simulated in product(("network-buses", "bus-positions"), (False, True)):
-        described = Run.objects.filter(kind=NETWORK.kind, simulated=simulated, status=Status.SUCCEEDED)
-        listed = Posting.objects.filter(report=slug, simulated=simulated)
-        if not listed.exists() and (latest := described.order_by("period_start").last()):
-            NETWORK.request(latest.subject, latest.period, simulated=simulated, trigger=slug)
 
 
 def _request(day: date, simulated: bool, trigger: str, reason: str = "") -> Run:

@@ -12,7 +12,7 @@ from portal.participants.access import Topic
 from portal.participants.models import Role, User
 from portal.runs.models import BROKEN, Run
 from settlements.clock import central_label
-from settlements.dispatch.inputs.system import PRICE_ADDERS
+from settlements.dispatch.inputs.system import PRICE_ADDERS, price_adder_at
 from settlements.rulebook import Rules
 
 _CARRIED = {
@@ -33,7 +33,7 @@ def _carry(run: Run, _: Rules) -> Outcome:
     if last is None:
         return Outcome({}, [], ["There are no earlier prices to carry on."])
     adders, by_staff = list(inputs_for([PRICE_ADDERS], run.period, run.simulated)), list(corrections_for(run))
-    adder = pl.lit(conditions_of(adders).at(PRICE_ADDERS, time).get((), {}).get("adder"), pl.Float64)
+    adder = pl.lit(price_adder_at(time, conditions_of(adders)), pl.Float64)
     tables = {}
     for slug, columns in _CARRIED.items():
         if not (rows := posted_rows(slug, last.period, run.simulated)).is_empty():

@@ -4,7 +4,7 @@ Every interval gets a SCED Run, even after an outage of the portal, so every per
 """
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from django.utils import timezone
 
@@ -28,7 +28,9 @@ _PRICING = (SCED.kind, CARRY.kind, CORRECT.kind)
 
 
 @dataclass(frozen=True)
-class _Gathering:
+class _Summary:
+    """A job for each period of this length, which reads the period's Runs of some kinds."""
+
     job: Job
     length: timedelta
     reads: tuple[str, ...]
@@ -36,10 +38,10 @@ class _Gathering:
     reaches_back: timedelta = timedelta()
 
 
-_GATHERINGS = (
-    _Gathering(periodic.SETTLEMENT_PRICES, SETTLEMENT_INTERVAL, _PRICING, REAL_TIME),
-    _Gathering(periodic.PAST_HOUR, HOUR, (SCED.kind, CARRY.kind), FOLLOW_UP),
-    _Gathering(periodic.PROJECTION_ERRORS, HOUR, (*_PRICING, LOOK_AHEAD.kind), FOLLOW_UP, reaches_back=HOUR),
+_SUMMARIES = (
+    _Summary(periodic.SETTLEMENT_PRICES, SETTLEMENT_INTERVAL, _PRICING, REAL_TIME),
+    _Summary(periodic.PAST_HOUR, HOUR, (SCED.kind, CARRY.kind), FOLLOW_UP),
+    _Summary(periodic.PROJECTION_ERRORS, HOUR, (*_PRICING, LOOK_AHEAD.kind), FOLLOW_UP, reaches_back=HOUR),
 )
 
 
@@ -53,40 +55,41 @@ def follow_up(run: Run) -> None:
         withdraw_overlapped_imports(run)
     if run.kind == periodic.PAST_HOUR.kind and run.status == Status.SUCCEEDED:
         _after_hour(run)
-    for gathering in _GATHERINGS:
-        if run.kind in gathering.reads:
-            _gather(run, gathering)
+    for summary in _SUMMARIES:
+        if run.kind in summary.reads:
+            _summarise(run, summary)
 
 
 def _after_sced(run: Run) -> None:
-    solved = _runs(run, SCED.kind).filter(status=Status.SUCCEEDED)
     if run.status == Status.SUCCEEDED and run.rules_in_force().has("NPRR351"):
-        _request(LOOK_AHEAD, run.period, run, FOLLOW_UP, fresh_for=timedelta())
-    if run.status in BROKEN and not solved.filter(period_start=run.period_start).exists():
-        _request(CARRY, run.period, run, REAL_TIME, fresh_for=timedelta())
-        # Input that arrived while it ran found no failure to repair. The margin is for its commit.
-        arrived = inputs_for(OF_DISPATCH, run.period, run.simulated).filter(owner=None)
-        if run.started_at and (
-            late := arrived.filter(received_at__gt=run.started_at - _COMMIT_MARGIN).last()
-        ):
-            request_sced(run.period_start, run.simulated, str(late.uid), SOLVED_AFTER_ALL)
-        # Catch-up works backwards, so a streak of failures can grow at either end.
-        neighbours = [run.period_start - SCED_INTERVAL, run.period_end]
-        failing = _runs(run, SCED.kind).filter(status__in=BROKEN, period_start__in=neighbours)
-        if not failing.exclude(
-            period_start__in=solved.filter(period_start__in=neighbours).values("period_start")
-        ):
-            ALERT.request(
-                run.subject, run.period, simulated=run.simulated, trigger="failure", queue=FOLLOW_UP
-            )
+        _request(LOOK_AHEAD, run.period, run, FOLLOW_UP)
+    if run.status in BROKEN and _is_unsolved(run, run.period_start):
+        _after_failure(run)
     hour = Period.around(run.period_start, HOUR)
-    if not _runs(run, periodic.OUTLOOK.kind).filter(period_start=hour.start).exists():
-        _request(periodic.OUTLOOK, hour, run, FOLLOW_UP, fresh_for=timedelta())
+    if not _is_requested(periodic.OUTLOOK, hour, run):
+        _request(periodic.OUTLOOK, hour, run, FOLLOW_UP)
+
+
+def _after_failure(run: Run) -> None:
+    _request(CARRY, run.period, run, REAL_TIME)
+    # Input that arrived while it ran found no failure to repair. The margin is for its commit.
+    arrived = inputs_for(OF_DISPATCH, run.period, run.simulated).filter(owner=None)
+    if run.started_at and (late := arrived.filter(received_at__gt=run.started_at - _COMMIT_MARGIN).last()):
+        request_sced(run.period_start, run.simulated, str(late.uid), SOLVED_AFTER_ALL)
+    # Catch-up works backwards, so a streak of failures can grow at either end.
+    if not any(_is_unsolved(run, start) for start in (run.period_start - SCED_INTERVAL, run.period_end)):
+        ALERT.request(run.subject, run.period, simulated=run.simulated, trigger="failure", queue=FOLLOW_UP)
+
+
+def _is_unsolved(like: Run, start: datetime) -> bool:
+    """Whether SCED has failed in that interval, and never succeeded."""
+    statuses = set(_runs(like, SCED.kind).filter(period_start=start).values_list("status", flat=True))
+    return Status.SUCCEEDED not in statuses and not statuses.isdisjoint(BROKEN)
 
 
 def _after_prices(run: Run) -> None:
     following = Period(run.period_end, run.period_end + SCED_INTERVAL)
-    if _runs(run, CARRY.kind).starting_in(following).exists():
+    if _is_requested(CARRY, following, run):
         _request(CARRY, following, run, REAL_TIME, fresh_for=SETTLEMENT_INTERVAL)
     if run.kind == SCED.kind and (overwritten := corrections_for(run).last()):
         reason = overwritten.runs.exclude(reason="").values_list("reason", flat=True).first() or ""
@@ -105,7 +108,7 @@ def _after_hour(run: Run) -> None:
     day = operating_day(run.period_start)
     month = Period.of_month(day)
     ends_day, is_late = operating_day(run.period_end) != day, run.period_end + HOUR <= timezone.now()
-    is_first = not _runs(run, periodic.SECURITY_SUMMARY.kind).filter(period_start=month.start).exists()
+    is_first = not _is_requested(periodic.SECURITY_SUMMARY, month, run)
     if ends_day or is_late or is_first or run.reason:
         periodic.SECURITY_SUMMARY.request(
             f"{day:%Y-%m}",
@@ -117,21 +120,22 @@ def _after_hour(run: Run) -> None:
         )
 
 
-def _gather(run: Run, gathering: _Gathering) -> None:
+def _summarise(run: Run, summary: _Summary) -> None:
     """The periods that read this Run's interval, and the one that ends as it begins."""
     first = first_network(run.simulated)
-    start = Period.around(run.period_start - SCED_INTERVAL, gathering.length).start
-    for each in Period(start, run.period_end + gathering.reaches_back).steps(gathering.length):
-        period = Period(each, each + gathering.length)
+    start = Period.around(run.period_start - SCED_INTERVAL, summary.length).start
+    for each in Period(start, run.period_end + summary.reaches_back).steps(summary.length):
+        period = Period(each, each + summary.length)
         if first is None or not first.period_start < period.end <= timezone.now():
             continue
-        read = Period(max(period.start - gathering.reaches_back, first.period_start), period.end)
-        is_done = _runs(run, gathering.job.kind).filter(period_start=period.start).exists
-        if (run.period_start < period.end or not is_done()) and _is_closed(run, read, gathering.reads):
-            _request(gathering.job, period, run, gathering.queue, fresh_for=gathering.length)
+        read = Period(max(period.start - summary.reaches_back, first.period_start), period.end)
+        is_due = run.period_start < period.end or not _is_requested(summary.job, period, run)
+        if is_due and _is_closed(run, read, summary.reads):
+            _request(summary.job, period, run, summary.queue, fresh_for=summary.length)
 
 
 def _is_closed(run: Run, period: Period, kinds: tuple[str, ...]) -> bool:
+    """Whether each of its intervals has a SCED Run, and no Run of these kinds is unfinished."""
     within = Run.objects.filter(kind__in=kinds, simulated=run.simulated).starting_in(period)
     found = list(within.values_list("kind", "period_start", "status"))
     priced = {start for kind, start, _ in found if kind == SCED.kind}
@@ -140,11 +144,15 @@ def _is_closed(run: Run, period: Period, kinds: tuple[str, ...]) -> bool:
     )
 
 
+def _is_requested(job: Job, period: Period, like: Run) -> bool:
+    return _runs(like, job.kind).filter(period_start=period.start).exists()
+
+
 def _runs(like: Run, kind: str) -> RunQuerySet:
     return Run.objects.filter(kind=kind, simulated=like.simulated)
 
 
-def _request(job: Job, period: Period, cause: Run, queue: str, fresh_for: timedelta) -> None:
+def _request(job: Job, period: Period, cause: Run, queue: str, fresh_for: timedelta = timedelta()) -> None:
     """Work on the past goes to the catch-up queue, and never stands in front of what is due now."""
     job.request(
         central_iso(period.start),

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from portal.intake.conditions import conditions_of, forecasts_for, inputs_for
 from portal.intake.models import Input
-from portal.intake.networks import market_of, network_at
+from portal.intake.networks import market_among, market_of, network_at
 from portal.jobs.job import Job, Outcome
 from portal.participants.access import Topic
 from portal.runs.models import Run
@@ -58,8 +58,7 @@ def _project(run: Run, rules: Rules) -> Outcome:
 
 
 def _snapshot(time: datetime, rules: Rules, inputs: list[Input]) -> Snapshot:
-    [network] = (each for each in inputs if each.kind == "network")
-    return take_snapshot(market_of(network), time, rules, conditions_of(inputs))
+    return take_snapshot(market_among(inputs), time, rules, conditions_of(inputs))
 
 
 def _describe_network(run: Run, _: Rules) -> Outcome:

@@ -1,6 +1,7 @@
-"""When a SCED run is asked for: by the clock, by a new network, or by input that a failed run lacked."""
+"""The Runs that the clock asks for, and those that a new network or table does."""
 
 from datetime import datetime
+from itertools import product
 
 from django.utils import timezone
 
@@ -10,6 +11,7 @@ from portal.intake.networks import first_network
 from portal.jobs.real_time.corrections import CORRECT
 from portal.jobs.real_time.periodic import INSTRUCT, PAST_HOUR
 from portal.jobs.real_time.sced import NETWORK, SCED
+from portal.postings.models import Posting
 from portal.postings.publish import lock_feed
 from portal.runs.models import BROKEN, UNFINISHED, Run, Status
 from settlements.clock import HOUR, SCED_INTERVAL, Period, central_iso, interval_start
@@ -41,7 +43,7 @@ def missed_intervals(simulated: bool) -> list[datetime]:
 
 
 def request_due_sced(with_missed: bool = True) -> None:
-    if Input.objects.filter(kind="network", simulated=False, period_start__lte=timezone.now()).exists():
+    if (first := first_network(simulated=False)) and first.period_start <= timezone.now():
         missed = missed_intervals(simulated=False) if with_missed else []
         for time in [interval_start(timezone.now()), *missed]:
             request_sced(time, simulated=False)
@@ -56,6 +58,15 @@ def after_network(network: Input, reason: str) -> list[Run]:
     if not simulated and start <= timezone.now():
         runs.append(request_sced(interval_start(timezone.now()), simulated))
     return runs
+
+
+def request_bus_lists() -> None:
+    """ERCOT's clients and the map need these, which a network from an earlier release has not posted."""
+    for slug, simulated in product(("network-buses", "bus-positions"), (False, True)):
+        described = Run.objects.filter(kind=NETWORK.kind, simulated=simulated, status=Status.SUCCEEDED)
+        listed = Posting.objects.filter(report=slug, simulated=simulated)
+        if not listed.exists() and (latest := described.order_by("period_start").last()):
+            NETWORK.request(latest.subject, latest.period, simulated=simulated, trigger=slug)
 
 
 def after_conditions(conditions: Input, reason: str) -> list[Run]:

@@ -8,7 +8,7 @@ import polars as pl
 from settlements import statuses
 from settlements.clock import DAY, HOUR, INSTANT, SCED_INTERVAL, Period, hour_start, operating_day
 from settlements.dispatch.inputs.offers import ENERGY, OFFERS, OUTPUT_SCHEDULES
-from settlements.dispatch.inputs.resources import COP, RESOURCE, RESOURCE_STATE, known_resources
+from settlements.dispatch.inputs.resources import COP, RESOURCE, RESOURCE_STATE, known_resources, reported
 from settlements.dispatch.inputs.table import Conditions, Context, InputTable, Row, amount
 from settlements.errors import Fault, Gathering, InputError
 from settlements.formats.layout import Field, Layout
@@ -24,13 +24,6 @@ _RESOLVED = {
     "output_schedule": pl.Float64(),
     "adjusted_until": INSTANT,
 }
-
-
-def reported(name: str, telemetry: Row | None, plan: Row | None) -> Any:
-    """As telemetered, or else as the COP plans it."""
-    if telemetry and telemetry.get(name) is not None:
-        return telemetry[name]
-    return plan.get(name) if plan else None
 
 
 def _instructions(rows: pl.DataFrame, context: Context) -> pl.DataFrame:

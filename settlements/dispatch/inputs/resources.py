@@ -1,5 +1,8 @@
 """Tables about Resources: what they are, what they plan, and what they are doing."""
 
+from datetime import datetime
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -9,19 +12,39 @@ from settlements.dispatch.inputs.table import (
     OPEN_SPAN,
     SPAN,
     UNTIL_REPLACED,
+    Conditions,
     Context,
     InputTable,
+    Row,
     amount,
     flag,
     is_set,
 )
+from settlements.dispatch.units import Units
 from settlements.formats.layout import Field, Layout
 from settlements.formats.table import refuse_rows
 
 CATEGORIES = ("NUCLEAR", "HYDRO", "STORAGE", "WIND", "COAL", "GAS", "SOLAR", "OTHER", "LOAD")
+INTERMITTENT = ("WIND", "SOLAR")
 _PLAUSIBLE_SHARE, _PLAUSIBLE_MW = 1.5, 10
 RESOURCE = Field("resource")
 SERVICES = ("reg_up", "reg_down", "rrs", "non_spin", "non_spin_augmentation")
+
+
+def reported(name: str, telemetry: Row | None, plan: Row | None) -> Any:
+    """As telemetered, or else as the COP plans it."""
+    if telemetry and telemetry.get(name) is not None:
+        return telemetry[name]
+    return plan.get(name) if plan else None
+
+
+def categories_at(units: Units, moment: datetime, conditions: Conditions) -> list[str]:
+    """Each unit's registered category, or else its fuel in the case."""
+    parameters = conditions.at(RESOURCE_PARAMETERS, moment)
+    return [
+        parameters.get(name, {}).get("category", fuel.upper() or "OTHER")
+        for name, fuel in zip(units.name, units.fuel, strict=True)
+    ]
 
 
 def known_units(rows: pl.DataFrame, context: Context) -> pl.DataFrame:

@@ -1,9 +1,20 @@
 """Tables about the whole system: load, regulation, fuel and weather."""
 
+from datetime import datetime
+
 import polars as pl
 
 from settlements.clock import DAY, HOUR, SCED_INTERVAL
-from settlements.dispatch.inputs.table import OPEN_SPAN, SPAN, Context, InputTable, amount, flag, is_set
+from settlements.dispatch.inputs.table import (
+    OPEN_SPAN,
+    SPAN,
+    Conditions,
+    Context,
+    InputTable,
+    amount,
+    flag,
+    is_set,
+)
 from settlements.errors import some_of
 from settlements.formats.layout import Field, Layout
 from settlements.formats.table import refuse_rows
@@ -94,3 +105,8 @@ WEATHER = InputTable(
     lambda rows, _: rows.with_columns(is_set("cancelled", default=False)),
 )
 FORECAST_HORIZON = 7 * DAY
+
+
+def price_adder_at(moment: datetime, conditions: Conditions) -> float | None:
+    row = conditions.at(PRICE_ADDERS, moment).get(())
+    return row["adder"] if row else None

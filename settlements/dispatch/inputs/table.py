@@ -11,7 +11,7 @@ from settlements.clock import INSTANT, SCED_INTERVAL, Period
 from settlements.dispatch.market import Market
 from settlements.formats.layout import Field, Layout
 from settlements.formats.sources import Source
-from settlements.formats.table import PLACE, checked_in_full, read_table, refuse_rows
+from settlements.formats.table import PLACE, checked_in_full, read_filled_table, refuse_rows
 from settlements.rulebook import Rulebook
 
 Row = Mapping[str, Any]
@@ -58,9 +58,7 @@ class InputTable:
 
     def parse(self, sources: Sequence[Source]) -> pl.DataFrame:
         """The rows with their places, once every cell is right."""
-        rows = read_table(sources, self.layout)
-        if rows.is_empty():
-            raise sources[0].error("the table has no rows")
+        rows = read_filled_table(sources, self.layout)
         if self.has_spans:
             rows = rows.with_columns(pl.col("end").fill_null(pl.lit(UNTIL_REPLACED, INSTANT)))
         return rows

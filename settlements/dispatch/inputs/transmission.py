@@ -1,8 +1,10 @@
 """Tables about the grid: outages, and which constraints there are."""
 
+from datetime import datetime
+
 import polars as pl
 
-from settlements.dispatch.inputs.table import OPEN_SPAN, Context, InputTable, flag, is_set
+from settlements.dispatch.inputs.table import OPEN_SPAN, Conditions, Context, InputTable, flag, is_set
 from settlements.formats.layout import Field, Layout
 from settlements.formats.table import PLACE, refuse_rows
 from settlements.network.contingencies import BASE_CASE_NAME
@@ -87,3 +89,8 @@ OPERATOR_CONSTRAINTS = InputTable(
     ("name",),
     _interfaces,
 )
+
+
+def branches_out_at(moment: datetime, conditions: Conditions) -> frozenset[str]:
+    outages = conditions.at(TRANSMISSION_OUTAGES, moment)
+    return frozenset(name for name, row in outages.items() if not row["in_service"])
