@@ -11,8 +11,7 @@ from settlements.clock import HOUR, SCED_INTERVAL
 from settlements.errors import InputError
 from tests.portal.market import rows, run_until, signed_in, submit, submit_tables, work
 from tests.samples import NOON, after, source, zone_load
-from tests.settlements.dispatch.helpers import places
-from tests.settlements.dispatch.test_against_peers import random_case
+from tests.settlements.dispatch.helpers import places, random_case
 
 
 def explained(client, **place):

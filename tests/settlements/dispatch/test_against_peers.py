@@ -14,6 +14,7 @@ from settlements.dispatch.sced import run_sced
 from settlements.formats.sources import read_path
 from settlements.rulebook import Rulebook
 from tests.samples import NOON, source
+from tests.settlements.dispatch.helpers import random_case
 
 RULES = Rulebook().on(NOON.date())
 
@@ -95,43 +96,6 @@ def test_the_texas_grid_runs_with_its_contingencies(data):
     run = run_sced(market, NOON, RULES)
     assert run.now.shortfall_mw == 0
     assert run.projected.lmps == pytest.approx(np.tile(run.binding.lmps, (12, 1)), abs=0.01)
-
-
-def random_case(seed, buses=7):
-    rng = np.random.default_rng(seed)
-    ends = [(n, (n + step) % buses) for n in range(buses) for step in (1, 3)]
-    return {
-        "baseMVA": 100.0,
-        "bus": np.array(
-            [
-                [n + 1, 1 if n else 3, rng.uniform(10, 90), 0, 0, 0, 1, 1, 0, 345, 1, 1, 1]
-                for n in range(buses)
-            ]
-        ),
-        "gen": np.array(
-            [[n + 1, 0, 0, 0, 0, 1, 100, 1, rng.uniform(90, 250), 0] + [0] * 11 for n in range(buses)]
-        ),
-        "branch": np.array(
-            [
-                [
-                    a + 1,
-                    b + 1,
-                    0,
-                    rng.uniform(0.05, 0.3),
-                    0,
-                    *sorted(rng.uniform(20, 70, 2)),
-                    0,
-                    0,
-                    0,
-                    1,
-                    0,
-                    0,
-                ]
-                for a, b in ends
-            ]
-        ),
-        "gencost": np.array([[2, 0, 0, 2, rng.uniform(5, 80), 0] for _ in range(buses)]),
-    }
 
 
 @given(st.integers(0, 10_000))

@@ -1,19 +1,15 @@
 """What must hold of any dispatch, on random markets that are often short or overloaded."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from pypower.api import ext2int, makePTDF
 
 from benchmarks.peers import case_source
-from settlements.dispatch import optimise
 from settlements.dispatch.solvers import general, staged
 from tests.samples import after
-from tests.settlements.dispatch.helpers import sced
-from tests.settlements.dispatch.test_against_peers import random_case
-
-seeds = st.integers(0, 100_000)
+from tests.settlements.dispatch.helpers import random_case, sced
 
 
 def random_run(seed, intervals=0):
@@ -50,9 +46,16 @@ def random_run(seed, intervals=0):
     )
 
 
-@given(seeds)
-def test_power_balances_within_the_units_limits_and_ramps(seed):
-    _, run = random_run(seed, intervals=4)
+@pytest.fixture(scope="module", params=range(40))
+def solved(request):
+    """A case, its run with a look-ahead, and the last programme that PIQP solved for that."""
+    with patch.object(general, "solve", wraps=general.solve) as solve:
+        case, run = random_run(request.param, intervals=4)
+    return case, run, solve.call_args.args[0]
+
+
+def test_power_balances_within_the_units_limits_and_ramps(solved):
+    _, run, _ = solved
     for solution in (run.now, run.ahead):
         dispatch, problem = solution.dispatch, solution.problem
         assert dispatch.base_points.sum(axis=1) + dispatch.shortfall_mw == pytest.approx(
@@ -63,13 +66,8 @@ def test_power_balances_within_the_units_limits_and_ramps(seed):
     assert (steps <= problem.up + 1e-4).all() and (-steps <= problem.down + 1e-4).all()
 
 
-@pytest.fixture(scope="module", params=range(40))
-def solved(request):
-    return random_run(request.param)
-
-
 def test_every_limit_holds_or_is_priced_at_its_cap(solved):
-    case, run = solved
+    case, run, _ = solved
     internal, load = ext2int(case | {"version": "2"}), case["bus"][:, 2]
     injection = run.binding.base_points[0] - load + run.binding.shortfall_mw[0] * load / load.sum()
     branches = np.arange(len(case["branch"]))
@@ -86,9 +84,9 @@ def test_every_limit_holds_or_is_priced_at_its_cap(solved):
 
 
 def test_no_resource_would_rather_be_elsewhere_on_its_curve(solved):
-    _, run = solved
+    _, run, _ = solved
     curves = run.now.curves().filter(step=2)
-    for unit, lmp in zip(run.base_points().iter_rows(named=True), run.binding.lmps[0], strict=True):
+    for unit, lmp in zip(run.now.base_points().iter_rows(named=True), run.binding.lmps[0], strict=True):
         mw, price = curves.filter(resource=unit["resource"]).select("mw", "price").to_numpy().T
         if unit["base_point"] < unit["hdl"] - 0.01:
             assert np.interp(unit["base_point"] + 0.01, mw, price) >= lmp - 0.01
@@ -97,11 +95,11 @@ def test_no_resource_would_rather_be_elsewhere_on_its_curve(solved):
 
 
 def test_an_lmp_is_lambda_less_each_constraints_share(solved):
-    _, run = solved
+    _, run, _ = solved
     shares = run.now.shift_factors(buses=True).join(
-        run.constraints(), on=["element", "contingency", "direction"]
+        run.now.constraints(), on=["element", "contingency", "direction"]
     )
-    for bus, lmp in run.bus_lmps().select("bus", "lmp").rows():
+    for bus, lmp in run.now.bus_lmps().select("bus", "lmp").rows():
         own = shares.filter(bus=str(bus))
         assert run.binding.system_lambda[0] - (
             own["shadow_price"] * own["shift_factor"]
@@ -123,16 +121,8 @@ def objective(program, optimum):
     return taken @ (program.cost + program.slope * taken / 2) + optimum.slacks @ program.slack_cost
 
 
-@given(seeds)
-def test_the_staged_solver_reaches_piqps_optimum(seed):
-    programs = []
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            optimise, "_optima", lambda program: programs.append(program) or [general.solve(program)]
-        )
-        random_run(seed, intervals=4)
-    *_, found = staged.solve(programs[-1])
+def test_the_staged_solver_reaches_piqps_optimum(solved):
+    *_, program = solved
+    *_, found = staged.solve(program)
     assert found.exact
-    assert objective(programs[-1], found) == pytest.approx(
-        objective(programs[-1], general.solve(programs[-1])), abs=0.01
-    )
+    assert objective(program, found) == pytest.approx(objective(program, general.solve(program)), abs=0.01)
