@@ -1,7 +1,7 @@
 """Energy Offer Curves and Output Schedules, and the rules that an offer must keep (Protocols 6.4.3)."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import polars as pl
@@ -59,18 +59,38 @@ def reserve_faults(
 ) -> Iterator[tuple[Row, str]]:
     """Each offer that breaks a rule under a plan for the same Resource and time, and why."""
     reserving = plans.filter(pl.sum_horizontal("reg_up", "rrs", "non_spin") > 0).drop(PLACE, strict=False)
-    pairs = offers.filter(pl.col("curve") != DECREMENTAL).join(
-        reserving, on="resource", suffix="_plan", maintain_order="left_right"
-    )
-    shared = pairs.with_columns(
-        start=pl.max_horizontal("start", "start_plan"), end=pl.min_horizontal("end", "end_plan")
-    )
     rules_on = cache(rulebook.on)
-    for pair in shared.filter(pl.col("start") < pl.col("end")).iter_rows(named=True):
+    for pair in _concurrent(offers.filter(pl.col("curve") != DECREMENTAL), reserving).iter_rows(named=True):
         days = Period(pair["start"], pair["end"]).days()
         causes = (broken_reserve_rule(points_of(pair), pair, rules_on(day)) for day in days)
         if cause := next(filter(None, causes), None):
             yield pair, f"by its COP from {central_label(pair['start'])}, {cause}"
+
+
+def _concurrent(offers: pl.DataFrame, plans: pl.DataFrame) -> pl.DataFrame:
+    """Each offer with each plan that holds during it, from `start` to `end` of the time that they share.
+
+    Plans do not overlap, so an offer meets all from a first to a last. A plain join would pair every hour
+    of a Resource with every other, which takes gigabytes for a large QSE's week.
+    """
+    plans = plans.sort("resource", "start").with_row_index("plan")
+    ends = plans.select("resource", first="plan", start="end")
+    starts = plans.select("resource", last="plan", end="start")
+    nearest = partial(
+        pl.DataFrame.join_asof, by="resource", allow_exact_matches=False, check_sortedness=False
+    )
+    offers = nearest(offers.with_row_index("offer").sort("start"), ends, on="start", strategy="forward")
+    offers = nearest(offers.sort("end"), starts, on="end", strategy="backward")
+    return (
+        offers.filter(pl.col("first") <= pl.col("last"))
+        .with_columns(plan=pl.int_ranges("first", pl.col("last") + 1, dtype=pl.UInt32))
+        .explode("plan")
+        .join(plans, on="plan", suffix="_plan")
+        .sort("offer", "plan")
+        .with_columns(
+            start=pl.max_horizontal("start", "start_plan"), end=pl.min_horizontal("end", "end_plan")
+        )
+    )
 
 
 def invalidated_offers(plans: pl.DataFrame, context: Context) -> list[str]:

@@ -80,6 +80,24 @@ def test_the_operating_day_picks_the_non_spin_floors(rulebook, day, on_line, off
             offered([(0, floor - 0.01), (300, floor - 0.01)], f"{status},300,0,0,0,50,0", **when)
 
 
+def test_an_offer_answers_to_each_plan_that_shares_time_with_it_and_no_other():
+    plans = [
+        f"{after(start)},{after(start + 60)},ALPHA_UNIT,ON,300,0,0,{rrs},0,0"
+        for start, rrs in ((60, 10), (120, 50), (240, 50))
+    ]
+    spans = [(0, 60), (60, 90), (90, 150), (180, 240), (270, 400), (400, 460)]
+    offers = [
+        f"{after(start)},{after(end)},{point}" for start, end in spans for point in offer((0, 20), (280, 20))
+    ]
+    with pytest.raises(InputError) as caught:
+        conditions(cop=[f"start,end,{COP}", *plans], offers=[f"start,end,{OFFERS}", *offers])
+    # The curve stops short of 10 MW of RRS, but not of 50.
+    assert [(fault.row, re.search(r"\d\d:\d\d", fault.cause)[0]) for fault in caught.value.faults] == [
+        (6, "14:00"),
+        (10, "16:30"),
+    ]
+
+
 def test_overlapping_offers_in_one_file_are_refused():
     rows = [f"{after(0)},{after(60)},ALPHA_UNIT,0,1", f"{after(30)},{after(90)},ALPHA_UNIT,0,2"]
     with pytest.raises(InputError, match="row 3, column start: its time overlaps that of row 2"):
