@@ -1,7 +1,5 @@
 """Why an LMP is what it is."""
 
-from decimal import Decimal
-
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.views.decorators.http import require_safe
@@ -9,8 +7,6 @@ from django.views.decorators.http import require_safe
 from portal.postings.explanation import explain
 from portal.web.parts.charts import marked, waterfall
 from settlements.errors import InputError
-
-_MOST_STEPS = 8
 
 
 @require_safe
@@ -24,9 +20,6 @@ def explanation_page(request: HttpRequest) -> HttpResponse:
         for share in explanation.shares
         if share.amount or not share.element
     ]
-    if len(steps) > _MOST_STEPS + 1:
-        rest = sum((amount for _, amount in steps[_MOST_STEPS:]), Decimal())
-        steps[_MOST_STEPS:] = [("All others", rest)]
     title = f"From system lambda to the LMP at {explanation.place}"
     chart = marked(waterfall(steps, "LMP", "$/MWh"), title, explanation.query.simulated)
     context = {"explanation": explanation, "row": explanation.row, "query": explanation.query, "chart": chart}
