@@ -71,6 +71,11 @@ def day_start(day: date) -> datetime:
     return datetime.combine(day, time(), CENTRAL).astimezone(UTC)
 
 
+def settlement_intervals(day: date) -> pl.Series:
+    """The starts of the day's 92, 96 or 100."""
+    return pl.Series("interval_start", Period.of_days(day).steps(SETTLEMENT_INTERVAL), INSTANT)
+
+
 def month_end(day: date) -> date:
     return (day.replace(day=28) + 4 * DAY).replace(day=1) - DAY
 

@@ -11,11 +11,12 @@ from settlements.charges.day import Tables, rows_on
 from settlements.charges.formulas import Rule, Term, calculate, formulas
 from settlements.charges.layouts import ALLOCATIONS, LOAD, MARKET_TOTALS
 from settlements.charges.lines import lines_of
-from settlements.clock import INSTANT, SETTLEMENT_INTERVAL, Period
+from settlements.clock import settlement_intervals
 from settlements.rounding import apportion, whole_cents
 from settlements.rulebook import Rules
 
 _MICRO = 1_000_000
+"""Load is counted in whole millionths of a MWh, so that its sums and shares are exact."""
 TERMS = (
     Term("TOTAL", "$", "The market's total of what is allocated", "market total"),
     Term("RTAML", "MWh", "The QSE's Adjusted Metered Load", "load"),
@@ -77,23 +78,32 @@ def allocation_lines(charged: pl.DataFrame, tables: Tables, rules: Rules) -> Ite
 
 
 def _loads(charged: pl.DataFrame, tables: Tables, rules: Rules) -> pl.DataFrame:
-    """Each QSE's in each interval. It is null where a point that the QSE has that day lacks a row."""
-    starts = pl.Series(
-        "interval_start", Period.of_days(rules.day).steps(SETTLEMENT_INTERVAL), INSTANT
-    ).to_frame()
+    """Each QSE's RTAML in each interval, and the market's. Null where they are not all in."""
+    starts = settlement_intervals(rules.day).to_frame()
     rows = rows_on(rules.day, tables, LOAD)
     if rows is None or rows.is_empty():
         everyone = charged.select("qse").unique().join(starts, how="cross")
         return everyone.with_columns(rtaml=pl.lit(None, pl.Float64), rtamltot=pl.lit(None, pl.Float64))
-    rows, points = rows.unique(LOAD.key, keep="last"), pl.col("settlement_point").n_unique()
-    sums = rows.group_by("qse", "interval_start").agg((pl.col("mwh") * _MICRO).round().sum(), given=points)
-    due = rows.group_by("qse").agg(due=points).join(starts, how="cross")
-    micro = pl.when(pl.col("given") == pl.col("due")).then("mwh")
+    everyone = rows.select("qse").unique().join(starts, how="cross")
+    loads = everyone.join(_complete_loads(rows), on=["qse", "interval_start"], how="left")
+    micro = pl.col("micro_mwh")
     total = pl.when(~micro.has_nulls()).then(micro.clip(lower_bound=0).sum()).over("interval_start")
-    loads = due.join(sums, on=["qse", "interval_start"], how="left")
     # With no load anywhere there is nobody to allocate to, which is a gap as well.
     micro = pl.when(total.ne_missing(0) | pl.lit(MARKET_TOTALS.title in tables)).then(micro)
     return loads.select("qse", "interval_start", rtaml=micro / _MICRO, rtamltot=total / _MICRO)
+
+
+def _complete_loads(rows: pl.DataFrame) -> pl.DataFrame:
+    """An interval needs the QSE's total, or else a row for every point that the QSE has that day."""
+    point, interval = pl.col("settlement_point"), ("qse", "interval_start")
+    is_total = pl.col("is_total")
+    return (
+        rows.unique(LOAD.key, keep="last")
+        .with_columns(is_total=point.is_null().all().over(interval))
+        .filter(is_total | (pl.len().over(interval) == point.filter(~is_total).n_unique().over("qse")))
+        .group_by(interval)
+        .agg(micro_mwh=(pl.col("mwh") * _MICRO).round().sum())
+    )
 
 
 def _shares(rows: pl.DataFrame) -> Ints:

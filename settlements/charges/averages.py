@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from settlements.arrays import Flags, Floats
 from settlements.charges.sced_intervals import SECONDS, ScedIntervals
-from settlements.clock import INSTANT, SETTLEMENT_INTERVAL, Period
+from settlements.clock import SETTLEMENT_INTERVAL, Period, settlement_intervals
 from settlements.performance import telemetry as bits
 from settlements.performance.day import GAPS, NO_GAP, Day
 from settlements.performance.layouts import EVENTS, FREQUENCY
@@ -48,7 +48,7 @@ class Averages:
 
     @cached_property
     def starts(self) -> pl.Series:
-        return pl.Series("interval_start", self.period.steps(SETTLEMENT_INTERVAL), INSTANT)
+        return settlement_intervals(self.rules.day)
 
     @cached_property
     def sced(self) -> ScedIntervals:

@@ -16,7 +16,7 @@ from settlements.charges.uninstructed_rules import (
     WITH_LOAD_RESOURCES,
 )
 from settlements.charges.zonal_table import AVAILABLE, IS_LOAD, OPT_OUT, ZONAL, checked
-from settlements.clock import DAY, INSTANT, SETTLEMENT_INTERVAL, Period, operating_day_of
+from settlements.clock import DAY, SETTLEMENT_INTERVAL, Period, operating_day_of, settlement_intervals
 from settlements.rulebook import Rules
 
 __all__ = ["RULES", "TERMS", "ZONAL", "checked", "settle"]
@@ -99,7 +99,7 @@ def settle(rows: pl.DataFrame, rules: Rules, whole_day: bool = True) -> pl.DataF
 
 def _places(rows: pl.DataFrame, today: pl.DataFrame, rules: Rules, whole_day: bool) -> pl.DataFrame:
     """The numbered lines that the day must have."""
-    starts = pl.Series("interval_start", Period.of_days(rules.day).steps(SETTLEMENT_INTERVAL), INSTANT)
+    starts = settlement_intervals(rules.day)
     places = today.select("qse", "zone").unique().join(starts.to_frame(), how="cross")
     if not whole_day:
         spans = rows.group_by("qse").agg(first=_START.min(), last=_START.max())

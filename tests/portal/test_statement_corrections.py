@@ -50,6 +50,10 @@ def test_load_sent_again_under_other_names_for_its_zones_counts_once(settled):
         lines = [(m, "ALPHA", zone, 60) for m in range(0, 1440, 15)]
         submit("settlement", [table("load", "interval_start,qse,settlement_point,mwh", *lines)])
         assert (standing(), amounts()) == (INITIAL, AMOUNTS)
+    # The day's total is now replaced by zones in one interval alone.
+    zones = (OVER, "ALPHA", "LZ_NORTH", 100), (OVER, "ALPHA", "LZ_WEST", 60)
+    submit("settlement", [table("load", "interval_start,qse,settlement_point,mwh", *zones)])
+    assert amounts() == AMOUNTS | {("ALPHA", "LABPDAMT"): -60, ("GAMMA", "LABPDAMT"): -15}
 
 
 def test_a_set_amount_does_not_outlive_the_qses_hold_on_the_resource(settled):
