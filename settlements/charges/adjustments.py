@@ -3,23 +3,27 @@
 import polars as pl
 
 from settlements.charges.formulas import Term
-from settlements.charges.lines import KEY, MONEY, gathered
+from settlements.charges.lines import KEY, MONEY, spelt_like
 
 TERMS = (Term("CALCULATED", "$", "The formula's amount, where staff have set another", "adjustments"),)
 SET_BY_STAFF = "Set by staff: "
 
 
-def adjusted(lines: pl.DataFrame, adjustments: pl.DataFrame | None, charges: tuple[str, ...]) -> pl.DataFrame:
-    """Of `charges`. One stands even without a line to adjust. One without an amount is withdrawn."""
+def adjusted(lines: pl.DataFrame, adjustments: pl.DataFrame | None, charge: str) -> pl.DataFrame:
+    """One stands even without a line to adjust. One without an amount is withdrawn."""
     if adjustments is None:
         return lines
-    standing = adjustments.filter(pl.col("charge").is_in(charges)).drop_nulls("amount")
+    standing = (
+        adjustments.filter(charge=charge)
+        .with_columns(spelt_like("zone", lines["zone"].drop_nulls().unique()))
+        .unique(KEY, keep="last", maintain_order=True)
+        .drop_nulls("amount")
+    )
     if standing.is_empty():
         return lines
     is_set = pl.col("set").is_not_null()
     return (
-        gathered([lines])
-        .join(
+        lines.join(
             standing.select(*KEY, "reason", set=pl.col("amount").cast(MONEY)),
             on=KEY,
             how="full",

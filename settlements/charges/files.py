@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import polars as pl
 
 from settlements.charges import fees, layouts, zonal_table
+from settlements.charges.lines import spelt_like
 from settlements.charges.prices import is_price_file, read_prices
 from settlements.dispatch.inputs.offers import ENERGY, rising_points
 from settlements.errors import Gathering, some_of
@@ -132,10 +133,8 @@ def _checked(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
 
 def spelt_as(tables: dict[str, pl.DataFrame], qses: Sequence[str]) -> dict[str, pl.DataFrame]:
     """Without the rows' places, and with each QSE's name in the letter case of `qses`."""
-    spelling = (
-        pl.col("qse").str.to_uppercase().replace_strict({q.upper(): q for q in qses}, default=pl.col("qse"))
-    )
+    spelling = spelt_like("qse", qses)
     return {
-        title: rows.drop(PLACE, strict=False).with_columns([spelling] * ("qse" in rows and bool(qses)))
+        title: (rows.with_columns(spelling) if "qse" in rows else rows).drop(PLACE, strict=False)
         for title, rows in tables.items()
     }

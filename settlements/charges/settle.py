@@ -36,7 +36,7 @@ def settle(
         adjustments = adjustments.filter(operating_day_of(pl.col("interval_start")) == rules.day)
     parts = []
     if not rules.has("NODAL") and ZONAL.title in tables:
-        parts.append(adjusted(uninstructed.settle(tables[ZONAL.title], rules), adjustments, ("URC",)))
+        parts.append(adjusted(uninstructed.settle(tables[ZONAL.title], rules), adjustments, "URC"))
     if rules.has("NODAL"):
         nodal = gathered(
             [] if averages is None else _of_resources(SettlementDay(averages, tables), adjustments, within)
@@ -70,10 +70,9 @@ def _of_resources(
 
     deviation, emergency = gathered(deviation_lines(day)), gathered(emergency_lines(day))
     # An RMR adjustment takes in its whole hour, even what lies outside `within`.
-    rmr = gathered(rmr_lines(day, adjusted(emergency, adjustments, ("EMREAMT",))))
-    charge = deviation_charge(day.rules)
+    rmr = gathered(rmr_lines(day, adjusted(emergency, adjustments, "EMREAMT")))
     return [
-        adjusted(kept(deviation, SETTLEMENT_INTERVAL), adjustments, (charge,)),
-        adjusted(kept(emergency, SETTLEMENT_INTERVAL), adjustments, ("EMREAMT",)),
-        adjusted(kept(rmr, HOUR), adjustments, ("RMRAAMT",)),
+        adjusted(kept(deviation, SETTLEMENT_INTERVAL), adjustments, deviation_charge(day.rules)),
+        adjusted(kept(emergency, SETTLEMENT_INTERVAL), adjustments, "EMREAMT"),
+        adjusted(kept(rmr, HOUR), adjustments, "RMRAAMT"),
     ]

@@ -260,6 +260,11 @@ def test_wan_fees_and_the_zonal_charge_reach_statements(db):
     # 20 MWh at $40, by a factor of 0.5. The fee is held to the old cap.
     assert amounts() == {("ALPHA", "URC"): 400, ("BETA", "WANMONTHAMT"): 865}
     assert standing() == dict.fromkeys(("ALPHA", "BETA"), "True-Up 1")
+    agreed = (OVER, "ALPHA", "North", "URC", 100, "Agreed")
+    submit(
+        "settlement", [table("adjustments", "interval_start,qse,zone,charge,amount,reason", agreed, day=day)]
+    )
+    assert amounts()["ALPHA", "URC"] == 100
 
 
 @pytest.mark.parametrize(
