@@ -84,10 +84,11 @@ def switched(recorded: Rules, switches: Rulebook) -> Rules:
     rulebook = replace(
         recorded.rulebook, switched_on=switches.switched_on, switched_off=switches.switched_off
     )
-    was = replace(recorded, approved=())
-    now = Rules(rulebook, recorded.day, (recorded.in_force | switches.switched_on) - switches.switched_off)
+    in_force = (recorded.in_force | switches.switched_on) - switches.switched_off
+    was, now = replace(recorded, approved=()), Rules(rulebook, recorded.day, in_force)
     moved = {name for name in parameters() if was.entry(name) != now.entry(name)}
-    return now.with_values({name: value for name, value in recorded.approved if name not in moved})
+    standing = tuple((name, value) for name, value in recorded.approved if name not in moved)
+    return replace(now, approved=standing, unconfirmed=recorded.unconfirmed)
 
 
 def _of_fleet(

@@ -100,15 +100,20 @@ class Rules:
     in_force: frozenset[str]
     approved: tuple[tuple[str, Any], ...] = ()
     """Values that take the place of the rulebook's."""
+    unconfirmed: frozenset[str] = frozenset()
+    """Those of them that have no source."""
 
     @classmethod
     def recorded(cls, record: Mapping[str, Any], day: date) -> "Rules":
         """The rules that `record` wrote down, whatever the rulebook has come to say since."""
         rulebook = Rulebook(record["rulebook"].split()[0])
-        return cls(rulebook, day, frozenset(record["revisions"]), tuple(record["parameters"].items()))
+        values, unconfirmed = tuple(record["parameters"].items()), frozenset(record.get("unconfirmed", ()))
+        return cls(rulebook, day, frozenset(record["revisions"]), values, unconfirmed)
 
     def with_values(self, values: Mapping[str, float]) -> "Rules":
-        return replace(self, approved=(*self.approved, *values.items()))
+        return replace(
+            self, approved=(*self.approved, *values.items()), unconfirmed=self.unconfirmed - values.keys()
+        )
 
     def has(self, revision: str) -> bool:
         if revision not in revisions():
@@ -136,7 +141,7 @@ class Rules:
 
     def entry(self, parameter: str) -> dict[str, Any]:
         if parameter in (approved := dict(self.approved)):
-            return {"value": approved[parameter]}
+            return {"value": approved[parameter], "confirmed": parameter not in self.unconfirmed}
         entries: list[dict[str, Any]] = parameters()[parameter]["values"]
         applying = [
             entry

@@ -32,6 +32,7 @@ def test_a_record_keeps_edited_values():
     record = Rulebook(values=(ValueEdit("GIHR", day, (9, 13)),)).on(day).record()
     assert Rules.recorded(record, day).values("GIHR") == [9, 13]
     assert "GIHR" in record["unconfirmed"]
+    assert Rules.recorded(record, day).record() == record
 
 
 def test_the_register_lists_only_values_that_ever_apply():
