@@ -10,7 +10,7 @@ from benchmarks.exact.market import Cap, Event, Five, Hertz, Market, Metered, Of
 from settlements.arrays import Floats, Ints
 from settlements.charges.averages import Averages
 from settlements.clock import INSTANT, Period
-from settlements.performance import telemetry as bits
+from settlements.performance import status_bits as bits
 from settlements.performance.day import NO_GAP
 from settlements.rulebook import Rulebook
 

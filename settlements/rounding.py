@@ -21,6 +21,7 @@ def cents(dollars: pl.Expr) -> pl.Expr:
 
 
 def whole_cents(dollars: Floats) -> Ints:
+    """Unlike `cents`, it takes a float just short of a half cent for the half that it stands for."""
     return np.asarray(
         np.sign(dollars) * np.floor(np.abs(dollars) * 100 + 0.5 + _BINARY_ERROR_CENTS), np.int64
     )

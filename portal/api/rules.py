@@ -8,7 +8,6 @@ from rest_framework.decorators import api_view
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from portal.api.serializers import ERRORS
 from portal.intake.rulebooks import REGISTER_PARAMETERS, register_of
 
 _VALUE = "A number, or a list of numbers."
@@ -18,9 +17,8 @@ class SourcedSerializer(serializers.Serializer[Any]):
     confirmed = serializers.BooleanField(help_text="False if no source confirms the date or value.")
 
     def get_fields(self) -> dict[str, serializers.Field[Any, Any, Any, Any]]:
-        return super().get_fields() | {
-            "source": serializers.CharField()
-        }  # A serializer has its own `source`.
+        """Declared as an attribute, `source` would hide the serializer's own."""
+        return super().get_fields() | {"source": serializers.CharField()}
 
 
 class RevisionSerializer(SourcedSerializer):
@@ -72,7 +70,7 @@ class RegisterSerializer(serializers.Serializer[Any]):
 
 @extend_schema(
     parameters=[OpenApiParameter(name, description=meaning) for name, meaning in REGISTER_PARAMETERS.items()],
-    responses={200: RegisterSerializer, **ERRORS},
+    responses=RegisterSerializer,
 )
 @api_view()
 def rule_register(request: Request) -> Response:

@@ -59,12 +59,12 @@ def check_delivery(submission: Submission, sources: list[Source]) -> Checked:
     notes = [f"{title}: {rows.height:,} rows." for title, rows in tables.items()]
     if layouts.PRICES.title in tables:
         notes += unlabelled_notes(tables[layouts.PRICES.title])
+    if resources.height:
+        notes += unknown_resource_notes(tables, resources)
     return Checked(
         Period(min(moments), max(moments)),
         tables=spelt_as(tables, []),
-        notes=notes
-        + unknown_resource_notes(tables, resources) * bool(resources.height)
-        + unused_note(unused),
+        notes=notes + unused_note(unused),
         register=partial(register.enrol, qses, "is_qse", submission.simulated),
         options={"days": " ".join(map(str, days))} if days else {},
     )
@@ -111,8 +111,8 @@ def _reach(title: str, rows: pl.DataFrame) -> tuple[datetime, datetime]:
     """The time that a table bears on. Zonal rows bear on their neighbours, and fees on later caps."""
     if "interval_start" in rows:
         first, last = rows.select(pl.min("interval_start"), last=pl.max("interval_start")).row(0)
-        edge = 2 * HOUR * (title == ZONAL.title)
-        return first - edge, last + SETTLEMENT_INTERVAL + DAY * bool(edge)
+        end = last + SETTLEMENT_INTERVAL
+        return (first - 2 * HOUR, end + DAY) if title == ZONAL.title else (first, end)
     if "start" in rows:
         return rows.select(pl.min("start"), pl.max("end")).row(0)
     first = pl.col("day") if "day" in rows else pl.col("first_day").fill_null(_NODAL_MARKET)

@@ -17,7 +17,7 @@ from settlements.clock import SETTLEMENT_INTERVAL, Period, operating_day
 from settlements.errors import InputError
 from settlements.formats.layout import Field, Layout
 from settlements.formats.sources import Source
-from settlements.formats.table import PLACE, read_table, refuse_rows
+from settlements.formats.table import PLACE, read_filled_table, read_table, refuse_rows
 
 DISPUTE, DECISION, WHAT_IF, BILLED = "dispute", "dispute-decision", "what-if", "billed-amounts"
 MOST_WHAT_IF_DAYS, MOST_BILLED_DAYS = 31, 62
@@ -59,10 +59,8 @@ class Dispute:
         """The row of `adjustments` that its last decision makes, if that grants an amount."""
         if self.status != "granted" or (decision := self.decisions[-1].rows())["amount"].has_nulls():
             return None
-        return self.filed.rows().select(
-            "interval_start", "resource", "zone", "charge", decision["amount"],
-            qse=pl.lit(str(self.filed.owner)), reason=pl.lit(f"dispute granted. {decision['note'][0]}"),
-        )  # fmt: skip
+        qse, reason = pl.lit(str(self.filed.owner)), pl.lit(f"dispute granted. {decision['note'][0]}")
+        return self.filed.rows().select(*LINE, decision["amount"], qse=qse, reason=reason)
 
 
 def disputes_of(inputs: Iterable[Input]) -> list[Dispute]:
@@ -106,8 +104,7 @@ def check_decision(submission: Submission, sources: list[Source]) -> Checked:
 
 def check_what_if(submission: Submission, sources: list[Source]) -> Checked:
     _qse(submission, "asks for a what-if")
-    if (rows := read_table(sources, WHAT_IFS)).is_empty():
-        raise sources[0].error("the table has no rows")
+    rows = read_filled_table(sources, WHAT_IFS)
     first, last = pl.col("first_day"), pl.col("last_day")
     for broken, cause in (
         (last < first, "it is before first_day"),

@@ -9,6 +9,10 @@ TERMS = (Term("CALCULATED", "$", "The formula's amount, where staff have set ano
 SET_BY_STAFF = "Set by staff: "
 
 
+def is_set_by_staff(note: str | None) -> bool:
+    return note is not None and note.startswith(SET_BY_STAFF)
+
+
 def adjusted(lines: pl.DataFrame, adjustments: pl.DataFrame | None, charge: str) -> pl.DataFrame:
     """One stands even without a line to adjust. One without an amount is withdrawn."""
     if adjustments is None:

@@ -9,9 +9,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from settlements.arrays import Flags, Floats
-from settlements.charges.sced_intervals import SECONDS, ScedIntervals
+from settlements.charges.sced_intervals import INTERVAL_SECONDS, ScedIntervals
 from settlements.clock import SETTLEMENT_INTERVAL, Period, settlement_intervals
-from settlements.performance import telemetry as bits
+from settlements.performance import status_bits as bits
 from settlements.performance.day import GAPS, NO_GAP, Day
 from settlements.performance.layouts import EVENTS, FREQUENCY
 from settlements.rulebook import Rules
@@ -49,6 +49,14 @@ class Averages:
     @cached_property
     def starts(self) -> pl.Series:
         return settlement_intervals(self.rules.day)
+
+    @cached_property
+    def names(self) -> pl.DataFrame:
+        """place, unit and resource: each unit under its own name, and then the members of trains."""
+        units = self.units.with_row_index("unit")
+        members = units.select("unit", "members", "resource").explode("members")
+        others = members.filter(pl.col("members") != pl.col("resource")).select("unit", resource="members")
+        return pl.concat([units.select("unit", "resource"), others]).with_row_index("place")
 
     @cached_property
     def sced(self) -> ScedIntervals:
@@ -143,7 +151,7 @@ def _hz_range(day: Day) -> tuple[Floats, Floats]:
     lowest, highest = np.fmin.reduce(instants, axis=1), np.fmax.reduce(instants, axis=1)
     if (readings := day.fleet.table(FREQUENCY)) is not None:
         today = readings.filter(pl.col("time").is_between(day.period.start, day.period.end, closed="left"))
-        at = ((today["time"] - day.period.start).dt.total_seconds() // SECONDS).to_numpy()
+        at = ((today["time"] - day.period.start).dt.total_seconds() // INTERVAL_SECONDS).to_numpy()
         np.fmin.at(lowest, at, today["hz"].to_numpy())
         np.fmax.at(highest, at, today["hz"].to_numpy())
     return lowest, highest

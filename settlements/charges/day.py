@@ -1,27 +1,24 @@
 """All that one Operating Day is settled from, laid out by unit and Settlement Interval."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from datetime import date, datetime
+from collections.abc import Mapping
+from datetime import date
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from settlements.arrays import Flags, Floats, Ints
 from settlements.charges.averages import Averages
+from settlements.charges.events import Events
 from settlements.charges.in_force import InForce
 from settlements.charges.layouts import DESIGNATIONS, METER, OFFERS, PRICES
-from settlements.charges.sced_intervals import SECONDS
+from settlements.charges.sced_intervals import INTERVAL_SECONDS
 from settlements.clock import Period
 from settlements.formats.layout import Layout
 from settlements.performance.registration import registered_on
 
 Tables = Mapping[str, pl.DataFrame]
 """By title. Where rows overlap, the later counts."""
-FOR_EVERYONE = ("rrs-deployment", "ecrs-deployment")
 
 
 def rows_on(day: date, tables: Tables, layout: Layout) -> pl.DataFrame | None:
@@ -31,29 +28,15 @@ def rows_on(day: date, tables: Tables, layout: Layout) -> pl.DataFrame | None:
     period = Period.of_days(day)
     seconds = rows["interval_start"].dt.epoch("us").to_numpy() // 1_000_000 - int(period.start.timestamp())
     inside = (seconds >= 0) & (seconds < (period.end - period.start).total_seconds())
-    numbered = rows.with_columns(interval=pl.Series(seconds // SECONDS))
+    numbered = rows.with_columns(interval=pl.Series(seconds // INTERVAL_SECONDS))
     return numbered if inside.all() else numbered.filter(inside)
-
-
-@dataclass(frozen=True)
-class Span:
-    """A time in seconds from the start of the day."""
-
-    start: float
-    end: float
-
-    @property
-    def intervals(self) -> slice:
-        """Those that it touches."""
-        first = self.start // SECONDS
-        return slice(int(max(first, 0)), int(max(-(-self.end // SECONDS), first + 1, 0)))
 
 
 class SettlementDay:
     def __init__(self, averages: Averages, tables: Tables) -> None:
         self.averages, self.tables, self.rules = averages, tables, averages.rules
         self.shape = averages.gap.shape
-        self._during: dict[tuple[str, ...], Flags] = {}
+        self.events, self._names = Events(averages), averages.names
         self._metered: dict[str, Floats] = {}
         self._in_force: dict[str, InForce] = {}
 
@@ -66,8 +49,10 @@ class SettlementDay:
         latest = given.sort("first_day", maintain_order=True).filter(
             pl.col("first_day").le(self.rules.day).fill_null(True)
         )
-        today = self._placed(
-            latest.unique("resource", keep="last", maintain_order=True).filter(registered_on(self.rules.day))
+        today = (
+            latest.unique("resource", keep="last", maintain_order=True)
+            .filter(registered_on(self.rules.day))
+            .join(self._names, on="resource", maintain_order="left")
         )
         by_unit = today.group_by("unit").agg(
             pl.any("rmr", "qf"),
@@ -80,9 +65,11 @@ class SettlementDay:
         )
 
     def marked(self, column: str) -> Flags:
+        """Each unit's `rmr` or `qf`, shaped to apply to all its intervals."""
         return np.asarray(self.units[column].to_numpy()[:, None])
 
     def labels(self, unit: Ints, interval: Ints) -> pl.DataFrame:
+        """The columns that name a line, for each pair of a unit and an interval."""
         places = pl.Series(unit, dtype=pl.UInt32)
         names = (
             self.units[name].gather(places) for name in ("qse", "resource", "settlement_point", "estimate")
@@ -91,8 +78,9 @@ class SettlementDay:
 
     @cached_property
     def _prices(self) -> tuple[Floats, Flags]:
+        """The prices, and where one is unknown because two were given."""
         prices, unlabelled = np.full(self.shape, np.nan), np.zeros(self.shape, np.bool_)
-        if (rows := self.today(PRICES)) is not None:
+        if (rows := self.rows(PRICES)) is not None:
             points = self.units.select("unit", settlement_point=pl.coalesce("settlement_point", "resource"))
             rows = rows.join(points, on="settlement_point", maintain_order="left")
             at = rows["unit"].to_numpy(), rows["interval"].to_numpy()
@@ -108,7 +96,7 @@ class SettlementDay:
         nowhere = self.units["settlement_point"].is_null().to_numpy()[:, None] & np.isnan(self.price)
         return [("Settlement Point", nowhere), ("price (two are given, unlabelled)", self._prices[1])]
 
-    def today(self, layout: Layout) -> pl.DataFrame | None:
+    def rows(self, layout: Layout) -> pl.DataFrame | None:
         return rows_on(self.rules.day, self.tables, layout)
 
     def by_unit(self, rows: pl.DataFrame | None, column: str) -> Floats:
@@ -133,7 +121,7 @@ class SettlementDay:
 
     @cached_property
     def _meter(self) -> pl.DataFrame | None:
-        return self.today(METER)
+        return self.rows(METER)
 
     def in_force(self, layout: Layout, unit: Ints, second: Floats) -> tuple[pl.DataFrame, Ints]:
         """Some rows, and the place among them of the one that holds for each unit and moment, or -1.
@@ -155,10 +143,11 @@ class SettlementDay:
     def qf_without_offer(self) -> Flags:
         without = np.broadcast_to(self.marked("qf"), self.shape).copy()
         if (offers := self._spans(OFFERS)) is not None:
-            starts = np.arange(self.shape[1])[:, None] * SECONDS
+            starts = np.arange(self.shape[1])[:, None] * INTERVAL_SECONDS
+            ends = starts + INTERVAL_SECONDS
             for place, unit in enumerate(self._names["unit"]):
                 if without[unit].any():
-                    overlaps = (offers.start[place] < starts + SECONDS) & (starts < offers.end[place])
+                    overlaps = (offers.start[place] < ends) & (starts < offers.end[place])
                     without[unit] &= ~overlaps.any(axis=1)
         return without
 
@@ -167,68 +156,3 @@ class SettlementDay:
             rows = self.tables[layout.title]
             self._in_force[layout.title] = InForce.of(rows, self._names, self.averages.period)
         return self._in_force.get(layout.title)
-
-    def stretches(self, *kinds: str) -> Iterator[tuple[int, Span]]:
-        """Each unit's events in order of time. Those that follow each other without a break are one."""
-        of_unit: dict[int, list[Span]] = {}
-        for units, span in self._events(kinds):
-            for unit in units:
-                own = of_unit.setdefault(unit, [])
-                if own and span.start <= own[-1].end:
-                    own[-1] = Span(own[-1].start, max(own[-1].end, span.end))
-                else:
-                    own.append(span)
-        return ((unit, span) for unit, own in of_unit.items() for span in own)
-
-    def during(self, *kinds: str) -> Flags:
-        if kinds not in self._during:
-            self._during[kinds] = np.zeros(self.shape, np.bool_)
-            for units, span in self._events(kinds):
-                self._during[kinds][units, span.intervals] = True
-            self._during[kinds].flags.writeable = False
-        return self._during[kinds]
-
-    def _events(self, kinds: tuple[str, ...]) -> Iterator[tuple[list[int], Span]]:
-        """Their units and times, in order of their starts. One without an end is a moment."""
-        for event in (each for each in self._recorded if each["kind"] in kinds):
-            everyone = event["kind"] in FOR_EVERYONE
-            units = self._named(None, None) if everyone else self._named(event["qse"], event["resource"])
-            yield units, Span(self._second(event["start"]), self._second(event["end"] or event["start"]))
-
-    @cached_property
-    def _recorded(self) -> list[dict[str, Any]]:
-        if (events := self.averages.events) is None:
-            return []
-        standing = events.filter(~pl.col("withdrawn"), pl.col("start") < self.averages.period.end)
-        return standing.sort("start").to_dicts()
-
-    @cached_property
-    def _owners(self) -> tuple[NDArray[np.str_], NDArray[np.str_], NDArray[np.str_]]:
-        """Each unit's QSE in capitals and its group, and each of `_names`."""
-        qses, groups, names = (
-            np.asarray(column.fill_null("").to_list(), np.str_)
-            for column in (self.units["qse"].str.to_uppercase(), self.units["group"], self._names["resource"])
-        )
-        return qses, groups, names
-
-    def _named(self, qse: str | None, resource: str | None) -> list[int]:
-        """An event that names a QSE never reaches another's units."""
-        qses, groups, names = self._owners
-        reached = np.ones(len(qses), np.bool_) if resource is None else groups == resource
-        if resource is not None:
-            reached[self._names["unit"].to_numpy()[names == resource]] = True
-        return list(np.flatnonzero(reached if qse is None else reached & (qses == qse.upper())).tolist())
-
-    @cached_property
-    def _names(self) -> pl.DataFrame:
-        """place, unit and resource: each unit under its own name, and then the members of trains."""
-        units = self.averages.units.with_row_index("unit")
-        members = units.select("unit", "members", "resource").explode("members")
-        others = members.filter(pl.col("members") != pl.col("resource")).select("unit", resource="members")
-        return pl.concat([units.select("unit", "resource"), others]).with_row_index("place")
-
-    def _placed(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.join(self._names.drop("place"), on="resource", maintain_order="left")
-
-    def _second(self, moment: datetime) -> float:
-        return (moment - self.averages.period.start).total_seconds()

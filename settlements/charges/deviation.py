@@ -13,9 +13,7 @@ from settlements.charges.deviation_rules import BY_SCED_INTERVAL, RULE_FOR, TERM
 from settlements.charges.exemptions import Exemptions
 from settlements.charges.formulas import calculate
 from settlements.charges.lines import lines_of
-from settlements.performance.telemetry import NOT_FOLLOWING
-
-_BY_SCED_INTERVAL = ("BPY", "BPPREV", "TLMP")
+from settlements.performance.status_bits import NOT_FOLLOWING
 
 
 def deviation_lines(day: SettlementDay) -> Iterator[pl.DataFrame]:
@@ -57,20 +55,16 @@ def _lines(day: SettlementDay, exemptions: Exemptions, kind: str, units: Ints, m
     used: dict[str, Flags] = {}
     if version == BY_SCED_INTERVAL:
         sced = averages.sced
-        known |= zip(
-            _BY_SCED_INTERVAL,
-            map(listed, (sced.base_point, sced.previous_base_point, sced.tlmp)),
-            strict=True,
-        )
-        used = dict.fromkeys(_BY_SCED_INTERVAL, listed(sced.used))
+        by_y = {"BPY": sced.base_point, "BPPREV": sced.previous_base_point, "TLMP": sced.tlmp}
+        known |= {name: listed(each) for name, each in by_y.items()}
+        used = dict.fromkeys(by_y, listed(sced.used))
     given = {name: known[name] for name in rule.inputs} | {
         "AVGLSL": lsl @ np.ones(lsl.shape[1]) / 3,
         "HZLOW": np.tile(averages.hz_range[0], len(units)),
         "HZHIGH": np.tile(averages.hz_range[1], len(units)),
     }
-    values = {name: each.reshape(count, -1) for name, each in given.items()} | calculate(
-        rule, given, day.rules
-    )
+    values = {name: each.reshape(count, -1) for name, each in given.items()}
+    values |= calculate(rule, given, day.rules)
     missing = [(name, gaps[members].any(axis=1).ravel()) for name, gaps in averages.gaps()]
     missing += [(name, gaps[units].ravel()) for name, gaps in day.price_gaps]
     if kind in ("IRR", "GROUP"):
@@ -86,6 +80,5 @@ def _lines(day: SettlementDay, exemptions: Exemptions, kind: str, units: Ints, m
             pl.format("Group {}: {}.", "group", pl.col("resource").str.join(", ").over("group", "qse"))
         )
         labels = labels.with_columns(note=names.to_series()[unit])
-    return lines_of(
-        rule, TERMS, labels, values, day.rules, exemptions.of(kind, members, values), missing, used
-    )
+    exempt = exemptions.of(kind, members, values)
+    return lines_of(rule, TERMS, labels, values, day.rules, exempt, missing, used)

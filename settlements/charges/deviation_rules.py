@@ -49,6 +49,7 @@ TERMS = (
 
 _GENERATED = "TWTG = sum_y(AVGTG5M) / 3 * 1/4"
 _OVER_IRR = "OGENIRR = max(0, TWTG - 1/4 * {desired} * (1 + KIRR))"
+# For each kind: its title, its sections before and since RTC+B, and its formulas.
 _CHARGES = {
     "GEN": (
         "Over- and under-generation",
@@ -61,12 +62,16 @@ _CHARGES = {
     "IRR": (
         "An IRR's over-generation",
         ("6.6.5.2", "6.6.5.4"),
-        *(_GENERATED, _OVER_IRR, "{amount} = max(PR1, RTSPP) * OGENIRR"),
+        _GENERATED,
+        _OVER_IRR,
+        "{amount} = max(PR1, RTSPP) * OGENIRR",
     ),
     "GROUP": (
         "A group's over-generation, split evenly (NPRR425)",
         ("6.6.5.2(3)", "6.6.5.4(3)"),
-        *(_GENERATED, _OVER_IRR, "{amount} = max(PR1, RTSPP) * OGENIRR / N"),
+        _GENERATED,
+        _OVER_IRR,
+        "{amount} = max(PR1, RTSPP) * OGENIRR / N",
     ),
     "CLR": (
         "Over- and under-consumption",
@@ -117,10 +122,10 @@ def _desired(kind: str, version: str) -> tuple[str, ...]:
 
 def _rule(kind: str, version: str) -> Rule:
     title, sections, *equations = _CHARGES[kind]
-    today = version == BY_SET_POINT
-    names = {"desired": "AASP", "amount": "SPDAMT"} if today else {"desired": "AABP", "amount": "BPDAMT"}
+    rtcb = version == BY_SET_POINT
+    names = {"desired": "AASP", "amount": "SPDAMT"} if rtcb else {"desired": "AABP", "amount": "BPDAMT"}
     steps = formulas(*_desired(kind, version), *(str(each).format(**names) for each in equations))
-    return Rule(f"deviation/{kind}/{version}", str(title), sections[today], version, steps)
+    return Rule(f"deviation/{kind}/{version}", str(title), sections[rtcb], version, steps)
 
 
 RULE_FOR = {(kind, version): _rule(kind, version) for kind, version in product(KINDS, VERSIONS)}

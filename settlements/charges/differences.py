@@ -4,10 +4,11 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
-from settlements.charges.adjustments import SET_BY_STAFF
+from settlements.charges.adjustments import is_set_by_staff
 from settlements.charges.catalog import REVISIONS, RULES, TERMS
 from settlements.charges.explanation import UNKNOWN, Line, number, values_of
 from settlements.charges.formulas import Rule
+from settlements.charges.layouts import ALLOCATIONS, OF_A_RESOURCE
 from settlements.charges.lines import KEY, MONEY
 from settlements.rulebook import Rules
 
@@ -62,14 +63,14 @@ def _causes(
 ) -> list[str]:
     if new is not None and new.get("missing"):
         return [f"It lacks: {new['missing']}"]
-    if new is not None and _is_set(new):
+    if new is not None and is_set_by_staff(new["note"]):
         return [new["note"]]
     line = old or new
     assert line is not None
-    if line["charge"] in (*_RENAMED, "EMREAMT") and line["rule"] and line["resource"] not in in_both:
+    if line["charge"] in OF_A_RESOURCE and line["rule"] and line["resource"] not in in_both:
         whose = "New line, as the Resource is now" if old is None else "No line, as the Resource is not"
         return [f"{whose} the QSE's on this day, under this name"]
-    if old is not None and _is_set(old):
+    if old is not None and is_set_by_staff(old["note"]):
         return ["The amount that staff had set is withdrawn"]
     if old is None or new is None:
         return [f"{'New' if old is None else 'No'} line, {_why_there(line, rules)}", *_revisions(rules)]
@@ -88,12 +89,8 @@ def _causes(
     )
 
 
-def _is_set(line: Line) -> bool:
-    return str(line["note"]).startswith(SET_BY_STAFF)
-
-
 def _why_there(line: Line, rules: tuple[Rules, Rules]) -> str:
-    if line["charge"].startswith("LA"):
+    if line["charge"] in ALLOCATIONS.values():
         return "as the market total or the QSE's load changed"
     if line["charge"] == "EMREAMT" and not any(_revisions(rules)):
         return "as the recorded events changed"

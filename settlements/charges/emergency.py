@@ -13,16 +13,19 @@ from settlements.charges.formulas import calculate
 from settlements.charges.layouts import OFFER_CAPS, OFFERS
 from settlements.charges.lines import lines_of
 from settlements.charges.offers import average_price, points_of, prices_at
-from settlements.charges.sced_intervals import SECONDS
+from settlements.charges.sced_intervals import INTERVAL_SECONDS
 from settlements.performance.day import NO_GAP
 
 RETEST = "retest requested by the QSE"
 _BY_Y = ("EBP", "TLMP", "OFFERPR", "EBPPR")
+_BY_POINT = ("CURVEMW", "CURVEPR")
 
 
 def emergency_lines(day: SettlementDay) -> Iterator[pl.DataFrame]:
-    today = day.rules.has("RTCB")
-    free = np.broadcast_to(day.averages.of_kind("GEN", "IRR", *["ESR"] * today), day.shape).copy()
+    rtcb = day.rules.has("RTCB")
+    kinds = ("GEN", "IRR", "ESR") if rtcb else ("GEN", "IRR")
+    of_generators = cases.SINCE_RTCB if rtcb else cases.BEFORE_RTCB
+    free = np.broadcast_to(day.averages.of_kind(*kinds), day.shape).copy()
     payments = _Payments(day)
     for case, considered, refusal in _considered(day):
         taken = free & considered
@@ -31,7 +34,7 @@ def emergency_lines(day: SettlementDay) -> Iterator[pl.DataFrame]:
         free &= ~taken
         for is_storage in (False, True):
             unit, interval = np.nonzero(taken & (day.averages.of_kind("ESR") == is_storage))
-            version = cases.OF_STORAGE if is_storage else cases.VERSIONS[today]
+            version = cases.OF_STORAGE if is_storage else of_generators
             yield from payments.lines(case, version, unit, interval, refusal)
 
 
@@ -41,18 +44,19 @@ def _considered(day: SettlementDay) -> Iterator[tuple[Case, Flags, str | None]]:
     Refusals come last, so that they never take the place of another paragraph's payment.
     """
     has_cfc = day.rules.has("NPRR646") or day.rules.has("RTCB")
+    during, beyond = day.events.during, _beyond_minimum(day)
     refusals = [
         (
             QUICK_START,
-            day.during("quick-start") & _beyond_minimum(day),
+            during("quick-start") & beyond,
             "no Base Point within the minimum rating",
         ),
-        (TEST, day.during("retest"), RETEST),
-        (CFC, day.during("cfc-retest") & has_cfc, RETEST),
-        (CFC, day.during("cfc") & has_cfc & _did_not_correct(day), "did not move to correct frequency"),
+        (TEST, during("retest"), RETEST),
+        (CFC, during("cfc-retest") & has_cfc, RETEST),
+        (CFC, during("cfc") & has_cfc & _did_not_correct(day), "did not move to correct frequency"),
     ]
     for case in cases.CASES:
-        considered = day.during(*case.events) & (case is not CFC or has_cfc)
+        considered = during(*case.events) & (case is not CFC or has_cfc)
         for refused in (flags for of_case, flags, _ in refusals if of_case is case):
             considered &= ~refused
         yield case, considered, None
@@ -61,7 +65,7 @@ def _considered(day: SettlementDay) -> Iterator[tuple[Case, Flags, str | None]]:
 
 def _beyond_minimum(day: SettlementDay) -> Flags:
     """Whether no Base Point is above 0 and within the minimum rating. It is false where that is unknown."""
-    units, beyond = day.during("quick-start").any(axis=1), np.zeros(day.shape, np.bool_)
+    units, beyond = day.events.during("quick-start").any(axis=1), np.zeros(day.shape, np.bool_)
     base_points = day.averages.sced.base_point[units].round(9)
     above = base_points > day.units["minimum_mw"].to_numpy()[units, None, None]
     beyond[units] = ((base_points <= 0) | above).all(axis=2) & ~_lacks_base_point(day)[units]
@@ -69,7 +73,7 @@ def _beyond_minimum(day: SettlementDay) -> Flags:
 
 
 def _did_not_correct(day: SettlementDay) -> Flags:
-    units, idle = day.during("cfc").any(axis=1), np.zeros(day.shape, np.bool_)
+    units, idle = day.events.during("cfc").any(axis=1), np.zeros(day.shape, np.bool_)
     means, hz = day.averages.means, day.averages.hz
     given = {"AVGTG5M": means["atg"][units], "AVGBP5M": means["abp"][units]}
     given["AVGHZ5M"] = np.broadcast_to(hz, given["AVGTG5M"].shape)
@@ -100,9 +104,9 @@ class _Payments:
         given["BP"] = np.zeros(len(unit)) if case.from_zero else self._earlier_base_points(case, refusal)[at]
         priced, on_curve = self._priced(case, version, unit, begins, given)
         given |= priced
-        missing = [
-            (name, gaps[at]) for name, gaps in self.day.price_gaps + self.averages.gaps() * (case is CFC)
-        ]
+        missing = [(name, gaps[at]) for name, gaps in self.day.price_gaps]
+        if case is CFC:
+            missing += [(name, gaps[at]) for name, gaps in self.averages.gaps()]
         late = _lacks_base_point(self.day)[at] | np.isnan(given["EBP"]).any(axis=1)
         missing.append(("Base Point", late))
         if case is QUICK_START:
@@ -110,14 +114,12 @@ class _Payments:
         has_offer = on_curve.any(axis=1) | (case is not TEST)
         for offered in np.unique(has_offer).tolist():
             rule, chosen = RULE_FOR[case, version, offered], has_offer == offered
-            own = {name: given[name][chosen] for name in (*rule.inputs, "CURVEMW", "CURVEPR")}
+            own = {name: given[name][chosen] for name in (*rule.inputs, *_BY_POINT)}
             exempt = _refusals(calculate(rule, own, self.day.rules), refusal, ~late[chosen])
-            padding = dict.fromkeys(_BY_Y, used[chosen]) | dict.fromkeys(
-                ("CURVEMW", "CURVEPR"), on_curve[chosen]
-            )
+            filled = dict.fromkeys(_BY_Y, used[chosen]) | dict.fromkeys(_BY_POINT, on_curve[chosen])
             labels = self.day.labels(unit[chosen], interval[chosen])
             gaps = [(name, flags[chosen]) for name, flags in missing]
-            yield lines_of(rule, TERMS, labels, own, self.day.rules, exempt, gaps, padding)
+            yield lines_of(rule, TERMS, labels, own, self.day.rules, exempt, gaps, filled)
 
     def _instructions(
         self, case: Case, unit: Ints, interval: Ints
@@ -128,8 +130,9 @@ class _Payments:
             return {"EBP": sced.base_point[at], "TLMP": sced.tlmp[at]}, sced.begins[at], sced.used[at]
         output = self.averages.means["atg"][at]
         given = {"AVGTG5M": output, "EBP": output, "AVGBP5M": self.averages.means["abp"][at]}
-        given |= {"AVGHZ5M": self.averages.hz[interval], "TLMP": np.full(output.shape, SECONDS / 3)}
-        return given, (interval[:, None] + np.arange(3) / 3) * SECONDS, np.ones(output.shape, np.bool_)
+        given |= {"AVGHZ5M": self.averages.hz[interval], "TLMP": np.full(output.shape, INTERVAL_SECONDS / 3)}
+        begins = (interval[:, None] + np.arange(3) / 3) * INTERVAL_SECONDS
+        return given, begins, np.ones(output.shape, np.bool_)
 
     def _metered(self, version: str, unit: Ints, interval: Ints) -> dict[str, Floats]:
         net, charging, services = (
@@ -143,8 +146,8 @@ class _Payments:
 
     def _earlier_base_points(self, case: Case, refusal: str | None) -> Floats:
         """In an interval that two events share, the earlier counts."""
-        earlier = np.full(self.day.shape, np.nan)
-        for unit, span in reversed(list(self.day.stretches(*(("retest",) if refusal else case.events)))):
+        earlier, kinds = np.full(self.day.shape, np.nan), ("retest",) if refusal else case.events
+        for unit, span in reversed(list(self.day.events.stretches(*kinds))):
             earlier[unit, span.intervals] = self.averages.sced.last_before(unit, span.start)
         return earlier
 
@@ -153,7 +156,8 @@ class _Payments:
     ) -> tuple[dict[str, Floats], Flags]:
         """The offer's determinants, and which places of CURVEMW hold a point."""
         moc, start_om = self._caps(unit, begins[:, 0])
-        start_om *= case is not QUICK_START
+        if case is QUICK_START:  # Paragraph (7): here alone, the cap keeps its start costs.
+            start_om = np.zeros_like(start_om)
         line, y = np.nonzero(given["TLMP"] > 0)
         offers, place = self.day.in_force(OFFERS, unit[line], begins[line, y])
         all_mws, all_prices = points_of(offers)

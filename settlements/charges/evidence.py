@@ -10,9 +10,11 @@ from datetime import date
 import polars as pl
 
 from settlements.charges import layouts
-from settlements.charges.day import FOR_EVERYONE, Tables
+from settlements.charges.day import Tables
 from settlements.charges.deviation_rules import BY_SCED_INTERVAL, version_of
-from settlements.charges.layouts import ALLOCATIONS
+from settlements.charges.events import FOR_EVERYONE
+from settlements.charges.files import names_in
+from settlements.charges.zonal_table import ZONAL
 from settlements.clock import DAY, SCED_INTERVAL, SETTLEMENT_INTERVAL, Period, day_start
 from settlements.formats.canonical import canonical_csv
 from settlements.formats.layout import Field
@@ -128,10 +130,9 @@ def _of_fleet(
     )
     if (events := fleet.table(gredp.EVENTS)) is not None:
         # A QSGR's start just before midnight exempts the day's first interval.
-        earlier = pl.col("resource").is_in(_names(newcomers)) & (
-            pl.coalesce("end", "start") < day.start - SETTLEMENT_INTERVAL
-        )
-        near = events.filter(pl.col("start") < day.end, pl.coalesce("end", "start") >= day.start - DAY)
+        end, new = pl.coalesce("end", "start"), [*names_in(newcomers), *newcomers["group"].drop_nulls()]
+        earlier = pl.col("resource").is_in(new) & (end < day.start - SETTLEMENT_INTERVAL)
+        near = events.filter(pl.col("start") < day.end, end >= day.start - DAY)
         yield gredp.EVENTS.title, _own_events(near.filter(~earlier.fill_null(False)), own)
 
 
@@ -147,18 +148,13 @@ def _needed_runs(newcomers: pl.Series, tenure: Tenure, rules: Rules) -> pl.Expr:
     return (time >= first).fill_null(True) & ((time < day.end) | (ends_the_last & may_end))
 
 
-def _names(resources: pl.DataFrame) -> list[str]:
-    return pl.concat([resources[name] for name in ("resource", "train", "group")]).drop_nulls().to_list()
-
-
 def _own_events(events: pl.DataFrame, own: pl.DataFrame) -> pl.DataFrame:
     """A deployment exempts everyone, so another's is kept without its names."""
     qse, resource, shared = pl.col("qse"), pl.col("resource"), pl.col("kind").is_in(FOR_EVERYONE)
     groups = own.filter(pl.len().over("group") > 1)["group"]
-    names = pl.concat([own["resource"], own["train"], groups]).drop_nulls().implode()
-    is_own = (qse.str.to_uppercase() == own["qse"][0].upper()).fill_null(True) & resource.is_in(
-        names
-    ).fill_null(True)
+    names = pl.concat([names_in(own), groups]).drop_nulls().implode()
+    is_own = (qse.str.to_uppercase() == own["qse"][0].upper()).fill_null(True)
+    is_own &= resource.is_in(names).fill_null(True)
     rows = events.filter(pl.col("kind").is_in(_EVENTS), ~pl.col("withdrawn"), shared | is_own).select(
         "start",
         pl.coalesce("end", "start").alias("end"),
@@ -171,18 +167,16 @@ def _own_events(events: pl.DataFrame, own: pl.DataFrame) -> pl.DataFrame:
 def _of_tables(
     tables: Tables, qse: str, own: pl.DataFrame, lines: pl.DataFrame, rules: Rules
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    names = pl.concat([own["resource"], own["train"]]).drop_nulls()
+    names = names_in(own)
     points = pl.concat([lines["settlement_point"], names]).drop_nulls()
+    # The first of these columns that a table has says whose its rows are.
+    kept = {"qse": pl.Series([qse]), "resource": names, "settlement_point": points}
     day, near = Period.of_days(rules.day), Period.of_days(rules.day - DAY, rules.day + DAY)
     for title, rows in tables.items():
-        column, kept = next(
-            pair
-            for pair in (("qse", pl.Series([qse])), ("resource", names), ("settlement_point", points))
-            if pair[0] in rows
-        )
-        rows = rows.filter(pl.col(column).is_in(kept.implode()))
+        whose = next(column for column in kept if column in rows)
+        rows = rows.filter(pl.col(whose).is_in(kept[whose].implode()))
         if "interval_start" in rows:
-            period = near if "mcpe" in rows else day
+            period = near if title == ZONAL.title else day
             rows = rows.filter(pl.col("interval_start").is_between(period.start, period.end, closed="left"))
         if title == layouts.PRICES.title:
             rows = rows.drop_nulls("price")
@@ -193,7 +187,7 @@ def _of_tables(
             rows = rows.explode("mw", "price")
         if rows.height:
             yield title, rows.with_columns(pl.col(pl.Boolean).cast(pl.String))
-    shares = lines.filter(pl.col("charge").is_in(list(ALLOCATIONS.values())))
+    shares = lines.filter(pl.col("charge").is_in(list(layouts.ALLOCATIONS.values())))
     yield layouts.MARKET_TOTALS.title, shares.select(each.name for each in layouts.MARKET_TOTALS.fields)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from settlements.charges.adjustments import SET_BY_STAFF
+from settlements.charges.adjustments import is_set_by_staff
 from settlements.charges.catalog import CHARGES, RULES, TERMS
 from settlements.charges.formulas import Formula, Rule, Term, parameter_value
 from settlements.rulebook import Rules, parameters
@@ -43,7 +43,7 @@ def explain(line: Line, rules: Rules) -> Explanation | None:
     if "LRS" in shown and line["rtamltot"]:
         # Six decimals of a share are not enough to give the cents of a large total.
         known["LRS"] = [number(max(line["rtaml"], 0) / line["rtamltot"], 12)]
-    is_set = str(line["note"]).startswith(SET_BY_STAFF)
+    is_set = is_set_by_staff(line["note"])
     calculated = line.get("calculated") if is_set else line["amount"]
     known[rule.charge] = [UNKNOWN if calculated is None else f"{calculated:.2f}"]
     # An exempt line's last formula was never applied. One that staff have set no longer names its exemption.

@@ -6,9 +6,8 @@ from settlements.charges.formulas import Rule, Term, formulas
 from settlements.charges.lines import gathered, lines_of
 from settlements.clock import INSTANT, day_start
 from settlements.formats.layout import Field, Layout
-from settlements.formats.participants import check_codes
 from settlements.formats.table import refuse_rows
-from settlements.rulebook import Rulebook, Rules
+from settlements.rulebook import Rules
 
 FEES = Layout(
     "wan_fees",
@@ -53,20 +52,16 @@ RULES = tuple(_RULES.values())
 _CONNECTION = pl.col("connection").str.to_uppercase()
 
 
-def checked(rows: pl.DataFrame, _: Rulebook | None = None) -> pl.DataFrame:
+def checked(rows: pl.DataFrame) -> pl.DataFrame:
     """A cost above its cap is no fault: the statement shows it, and charges the cap."""
-    check_codes(rows, "qse", "qse")
-    return rows.with_columns(_CONNECTION).pipe(_once_a_day)
-
-
-def _once_a_day(rows: pl.DataFrame) -> pl.DataFrame:
+    rows = rows.with_columns(_CONNECTION)
     repeats = rows.filter(~pl.struct(FEES.key).is_first_distinct())
     refuse_rows(repeats, "connection", "{connection} has this fee on {day} in another letter case too")
     return rows
 
 
 def settle(rows: pl.DataFrame, rules: Rules) -> pl.DataFrame:
-    """The day's fees, with the connection as `resource`. Earlier days' rows count toward the caps.
+    """The day's fees, with the connection as `resource`. Earlier days' `checked` rows count toward the caps.
 
     A cost of zero withdraws a fee, so it does not bring the activation fee.
     """
@@ -75,7 +70,7 @@ def settle(rows: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     cost = pl.col("cost").cast(pl.Float64)
     earlier = (pl.col("cost").cum_sum().over(cap) - pl.col("cost")).cast(pl.Float64)
     today = (
-        rows.with_columns(_CONNECTION, month=month)
+        rows.with_columns(month=month)
         .unique(FEES.key, keep="last")
         .sort(FEES.key)
         .with_columns(WANCOST=cost, WANEARLIER=earlier, WANFIRST=(earlier == 0) & (cost > 0))

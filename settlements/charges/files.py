@@ -28,6 +28,7 @@ def _curves(points: pl.DataFrame) -> pl.DataFrame:
 
 
 def _apart(rows: pl.DataFrame) -> pl.DataFrame:
+    """Refuses spans of one Resource that overlap."""
     ordered = rows.sort("start", *PLACE).with_columns(
         pl.col("end", PLACE[1]).shift().over("resource").name.prefix("earlier")
     )
@@ -48,7 +49,7 @@ def _adjustments(rows: pl.DataFrame) -> pl.DataFrame:
     charge, resource, zone = pl.col("charge"), pl.col("resource"), pl.col("zone")
     for broken, column, cause in (
         (
-            resource.is_null() != charge.is_in(["RMRAAMT", "URC"]),
+            resource.is_null() == charge.is_in(layouts.OF_A_RESOURCE),
             "resource",
             "it must be as on the line of {charge}",
         ),
@@ -72,7 +73,7 @@ TABLES = (layouts.PRICES, layouts.METER, layouts.LOAD, layouts.RMR_AMOUNTS, layo
 
 def table_of(file_name: str) -> Layout | None:
     name = squash(file_name)
-    if name.startswith(("loadresource", "loadforecast")):
+    if name.startswith(("loadresource", "loadforecast")):  # ERCOT's files, which are not `load`.
         return None
     return next((layout for layout in TABLES if name.startswith(squash(layout.title))), None)
 
@@ -94,9 +95,14 @@ def read_tables(sources: Sequence[Source]) -> tuple[dict[str, pl.DataFrame], lis
     return tables, [each.name for each in unused]
 
 
+def names_in(resources: pl.DataFrame) -> pl.Series:
+    """What these tables may call a Resource by: its own name, or its train's."""
+    return pl.concat([resources["resource"], resources["train"]]).drop_nulls()
+
+
 def refuse_unknown_resources(tables: dict[str, pl.DataFrame], resources: pl.DataFrame) -> None:
     """A misspelt name must not cost a Resource its exemption."""
-    names = pl.concat([resources["resource"], resources["train"]]).drop_nulls().implode()
+    names = names_in(resources).implode()
     for layout in (layouts.DESIGNATIONS, layouts.RMR_AMOUNTS, layouts.ADJUSTMENTS):
         if (rows := tables.get(layout.title)) is not None:
             unknown = rows.filter(~pl.col("resource").is_in(names)).unique("resource", maintain_order=True)
@@ -105,7 +111,7 @@ def refuse_unknown_resources(tables: dict[str, pl.DataFrame], resources: pl.Data
 
 def unknown_resource_notes(tables: dict[str, pl.DataFrame], resources: pl.DataFrame) -> list[str]:
     """These tables may cover a whole market, but a misspelt name would pass for a Resource with no offer."""
-    names, notes = pl.concat([resources["resource"], resources["train"]]).drop_nulls().implode(), []
+    names, notes = names_in(resources).implode(), []
     for title in (each.title for each in (layouts.OFFERS, layouts.OFFER_CAPS, layouts.METER)):
         if title in tables and len(unknown := tables[title].filter(~pl.col("resource").is_in(names))):
             listed = some_of(unknown["resource"].unique().sort())

@@ -7,7 +7,6 @@ from typing import Any
 
 import polars as pl
 
-from settlements.charges.gaps import gaps_in
 from settlements.charges.lines import KEY, MONEY
 from settlements.charges.statement_calendar import RESETTLEMENT, SCHEDULED, due_dates
 from settlements.rulebook import Rules
@@ -28,7 +27,6 @@ class Statements:
     summary: pl.DataFrame
     """A row for each charge of the last statement issued, and one more if the next is blocked."""
     lines: pl.DataFrame
-    gaps: pl.DataFrame | None = None
 
 
 def issue(
@@ -48,9 +46,10 @@ def issue(
     # Without their determinants, which would take a gigabyte at ERCOT's size.
     slim = [each.select(*KEY, "amount", "missing") for each in (standing.lines, lines)]
     (old, new), nothing = map(_by_qse, slim), slim[1].clear()
-    summaries, renewed = [pl.DataFrame(schema=SUMMARY)], list[str]()
+    none_yet = pl.DataFrame(schema=SUMMARY)
+    summaries, renewed = [none_yet], list[str]()
     for qse in sorted({*recipients, *issued, *new}):
-        last, calculated = issued.get(qse, summaries[0]), new.get(qse, nothing)
+        last, calculated = issued.get(qse, none_yet), new.get(qse, nothing)
         reached = last["stage"][0] if last.height else None
         is_due = reached is None or list(SCHEDULED).index(reached) < list(SCHEDULED).index(stage)
         heading = {
@@ -69,7 +68,7 @@ def issue(
             summaries.append(last)
     is_renewed = pl.col("qse").is_in(renewed)
     kept = pl.concat([lines.filter(is_renewed), standing.lines.filter(~is_renewed)])
-    return Statements(pl.concat(summaries), kept, gaps_in(lines))
+    return Statements(pl.concat(summaries), kept)
 
 
 def _by_qse(rows: pl.DataFrame) -> dict[str, pl.DataFrame]:

@@ -5,7 +5,8 @@ from dataclasses import replace
 from settlements.dispatch.inputs.offers import OFFERS as REAL_TIME_OFFERS
 from settlements.formats.layout import Field, Layout
 
-ADJUSTABLE = ("BPDAMT", "SPDAMT", "EMREAMT", "RMRAAMT", "URC")
+OF_A_RESOURCE = ("BPDAMT", "SPDAMT", "EMREAMT")
+ADJUSTABLE = (*OF_A_RESOURCE, "RMRAAMT", "URC")
 """An allocation follows from the others, and a fee from its own table."""
 ALLOCATIONS = {"BPDAMT": "LABPDAMT", "SPDAMT": "LASPDAMT", "EMREAMT": "LAEMREAMT"}
 RMR_INPUTS = ("RUCMWAMT", "RUCCBAMT", "RUCDCAMT", "VSSEAMT", "VSSVARAMT")

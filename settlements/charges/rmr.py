@@ -11,7 +11,7 @@ from settlements.charges.deviation_rules import PRICE
 from settlements.charges.formulas import Rule, Term, formulas
 from settlements.charges.layouts import RMR_AMOUNTS, RMR_INPUTS
 from settlements.charges.lines import lines_of
-from settlements.charges.sced_intervals import SECONDS
+from settlements.charges.sced_intervals import INTERVAL_SECONDS
 
 _SOURCE = "RUC and voltage support amounts"
 _MEANINGS = (
@@ -46,7 +46,7 @@ def rmr_lines(day: SettlementDay, emergency: pl.DataFrame) -> Iterator[pl.DataFr
     if (units := day.units.filter("rmr")).is_empty():
         return
     hours = np.arange(0, day.shape[1], 4)
-    number = (pl.col("interval_start") - day.averages.period.start).dt.total_seconds() // SECONDS
+    number = (pl.col("interval_start") - day.averages.period.start).dt.total_seconds() // INTERVAL_SECONDS
     payments = emergency.with_columns(pl.col("amount").cast(pl.Float64).fill_null(np.inf), interval=number)
     paid = np.nan_to_num(day.by_unit(payments, "amount"), posinf=np.nan)
     listed = {"RTMGI": day.metered("mwh"), "RTSPPI": day.price, "EMREAMTI": paid}
@@ -70,7 +70,7 @@ def rmr_lines(day: SettlementDay, emergency: pl.DataFrame) -> Iterator[pl.DataFr
 
 def _inputs(day: SettlementDay) -> dict[str, Floats]:
     """Only the amounts that arise are listed. A unit with no row in the day lacks them."""
-    rows = day.today(RMR_AMOUNTS)
+    rows = day.rows(RMR_AMOUNTS)
     amounts = {
         name: day.by_unit(None if rows is None else rows.filter(charge=name), "amount") for name in RMR_INPUTS
     }

@@ -1,16 +1,14 @@
 """The SCED intervals y that overlap each Settlement Interval."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from settlements.arrays import Flags, Floats, Ints
 from settlements.clock import Period
 
-SECONDS = 900
+INTERVAL_SECONDS = 900
 _SHORT_SECONDS = 240
 _MICROS = 1_000_000
 
@@ -24,13 +22,12 @@ class ScedIntervals:
         count, intervals = off_line.shape
         # One row more than there are runs, for a unit that has none to point at.
         none = pl.DataFrame({"base_point": np.nan, "below_hdl": False, "at_snapshot": False})
-        self._runs, self._resources = (
-            pl.concat([base_points.select(none.columns), none]),
-            base_points["resource"],
-        )
+        self._runs = pl.concat([base_points.select(none.columns), none])
+        self._resources = base_points["resource"]
         unit = base_points["unit"].to_numpy().astype(np.int64)
         micros = base_points["time"].dt.epoch("us").to_numpy() - int(period.start.timestamp()) * _MICROS
         self._received = np.r_[micros / _MICROS, 0.0]
+        # Unit n has the runs from _edges[n] up to _edges[n + 1].
         self._edges = np.searchsorted(unit, np.arange(count + 1))
         self._until = np.r_[self._received[1:], np.inf]
         self._until[self._edges[1:] - 1] = np.inf
@@ -41,8 +38,9 @@ class ScedIntervals:
             counts = np.bincount(cells, minlength=count * (intervals + 2)).reshape(count, -1)
             return np.asarray(self._edges[:-1, None] + counts.cumsum(axis=1)[:, :-1])
 
-        length = SECONDS * _MICROS
+        length = INTERVAL_SECONDS * _MICROS
         first = np.maximum(received_before(-(-micros // length))[:, :-1] - 1, self._edges[:-1, None])
+        # How many runs bear on each interval, and which places of y they fill. One with none still has a y.
         self.count = received_before(micros // length + 1)[:, 1:] - first
         y = np.arange(max(self.count.max(initial=0), 1))
         self.used = y < np.maximum(self.count, 1)[..., None]
@@ -55,38 +53,40 @@ class ScedIntervals:
 
     @cached_property
     def tlmp(self) -> Floats:
-        return np.asarray(
-            np.where(self.used, np.minimum(self._until[self._run], self._starts + SECONDS) - self.begins, 0.0)
-        )
+        ends = np.minimum(self._until[self._run], self._starts + INTERVAL_SECONDS)
+        return np.asarray(np.where(self.used, ends - self.begins, 0.0))
 
     @cached_property
     def base_point(self) -> Floats:
-        return self._expected(self._column("base_point")[self._run])
+        return self._expected(self._runs["base_point"].to_numpy()[self._run])
 
     @cached_property
     def previous_base_point(self) -> Floats:
         """A unit's first run stands in for the one before it."""
-        values = self._column("base_point")
+        values = self._runs["base_point"].to_numpy()
         earlier = np.roll(values, 1)
         earlier[self._edges] = values[self._edges]
         return self._expected(earlier[self._run])
 
     def last_before(self, unit: int, second: float) -> float:
-        """0 if the unit has since been Off-Line for a whole interval, or else NaN if none came before."""
-        run = self._last_before(unit, second)
-        since = 0 if run is None else int(max(-(-self._received[run] // SECONDS), 0))
-        if self.off_line[unit, since : int(max(second // SECONDS, 0))].any():
+        """Its last Base Point, or NaN. It is 0 if the unit has since been Off-Line for a whole interval."""
+        first, beyond = self._edges[unit : unit + 2]
+        earlier = int(np.searchsorted(self._received[first:beyond], second))
+        run = int(first) + earlier - 1 if earlier else None
+        since = 0 if run is None else int(max(-(-self._received[run] // INTERVAL_SECONDS), 0))
+        if self.off_line[unit, since : int(max(second // INTERVAL_SECONDS, 0))].any():
             return 0.0
         return np.nan if run is None else float(self._runs["base_point"][run])
 
     def dispatched_at(self, unit: Ints, second: Floats) -> pl.Series:
         """Which of each train's configurations was, or null."""
-        runs = self._run[unit, (second // SECONDS).astype(np.int64)]
+        runs = self._run[unit, (second // INTERVAL_SECONDS).astype(np.int64)]
         came = (self._received[runs] <= second[:, None]) & (runs < len(self._resources))
         last = np.where(came, runs, -1).max(axis=1)
         return self._resources.gather(pl.Series(last).replace(-1, None)).cast(pl.String)
 
     def has_short(self) -> Flags:
+        """Whether any of its SCED intervals, taken whole, lasts under four minutes."""
         return np.asarray((np.round(self._until - self._received, 6) < _SHORT_SECONDS)[self._run].any(axis=2))
 
     @cached_property
@@ -105,15 +105,7 @@ class ScedIntervals:
 
     @property
     def _starts(self) -> Floats:
-        return np.arange(self.off_line.shape[1], dtype=np.float64)[:, None] * SECONDS
-
-    def _last_before(self, unit: int, second: float) -> int | None:
-        first, beyond = self._edges[unit : unit + 2]
-        earlier = int(np.searchsorted(self._received[first:beyond], second))
-        return int(first) + earlier - 1 if earlier else None
-
-    def _column(self, name: str) -> NDArray[Any]:
-        return self._runs[name].to_numpy()
+        return np.arange(self.off_line.shape[1], dtype=np.float64)[:, None] * INTERVAL_SECONDS
 
     def _expected(self, base_points: Floats) -> Floats:
         return np.where(self.used & ~self.off_line[..., None], base_points, 0.0)

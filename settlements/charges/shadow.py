@@ -10,7 +10,7 @@ from settlements.charges.layouts import BILLED
 from settlements.charges.lines import KEY, MONEY, money
 from settlements.clock import operating_day_of
 from settlements.formats.sources import Source
-from settlements.formats.table import read_table, refuse_off_quarter_hour
+from settlements.formats.table import read_filled_table, refuse_off_quarter_hour
 from settlements.rounding import whole_cents
 
 _DAY = operating_day_of(pl.col("interval_start")).alias("day")
@@ -29,9 +29,7 @@ class Shadow:
 
 def read_billed(sources: Sequence[Source]) -> pl.DataFrame:
     """With each row's place. Two rows for one line both count, since both were billed."""
-    rows = read_table(sources, BILLED)
-    if rows.is_empty():
-        raise sources[0].error("the table has no rows")
+    rows = read_filled_table(sources, BILLED)
     refuse_off_quarter_hour(rows)
     amount = money(whole_cents(rows["amount"].to_numpy()))
     return rows.with_columns(pl.col("charge").str.to_uppercase(), amount=amount)

@@ -8,7 +8,7 @@ from settlements.clock import HOUR, SETTLEMENT_INTERVAL
 from settlements.dispatch.inputs.table import flag, is_set
 from settlements.formats.layout import Field, Layout
 from settlements.formats.participants import check_codes
-from settlements.formats.table import PLACE, refuse_rows
+from settlements.formats.table import PLACE, refuse_off_quarter_hour, refuse_rows
 
 OPT_OUT = HOUR
 """Four Settlement Intervals."""
@@ -43,9 +43,7 @@ AVAILABLE = is_set("load_available", default=True)
 
 def checked(rows: pl.DataFrame) -> pl.DataFrame:
     """Refuses what `read_table` cannot know to be wrong."""
-    start = pl.col("interval_start")
-    off_clock = rows.filter(start != start.dt.truncate(SETTLEMENT_INTERVAL))
-    refuse_rows(off_clock, "interval_start", "it is not the start of a 15-minute Settlement Interval")
+    refuse_off_quarter_hour(rows)
     check_codes(rows, "qse", "qse")
     for name in ("zone", "load_resource"):
         spellings = rows.drop_nulls(name).unique(name, keep="first", maintain_order=True)

@@ -28,10 +28,7 @@ def value_faults(name: str, value: Any) -> Iterator[str]:
     unit, known = parameters()[name]["unit"], [entry["value"] for entry in parameters()[name]["values"]]
     numbers = value if isinstance(value, list) else [value]
     seen = [number for each in known for number in (each if isinstance(each, list) else [each])]
-    has_shape = isinstance(value, list) == isinstance(known[0], list) and len(numbers) == len(seen) / len(
-        known
-    )
-    if not has_shape or not all(type(number) in (int, float) for number in numbers):
+    if _length(value) != _length(known[0]) or not all(type(number) in (int, float) for number in numbers):
         wanted = f"{len(known[0])} numbers" if isinstance(known[0], list) else "one number"
         yield f"{name} takes {wanted}, such as {known[-1]}."
         return
@@ -47,6 +44,10 @@ def value_faults(name: str, value: Any) -> Iterator[str]:
         yield f"{name} must be below zero."
     elif name in _RISING and any(low >= high for low, high in pairwise(numbers)):
         yield f"Each number of {name} must be above the one before."
+
+
+def _length(value: Any) -> int | None:
+    return len(value) if isinstance(value, list) else None
 
 
 def conflict_in(rulebook: Rulebook) -> str | None:

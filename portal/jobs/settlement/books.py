@@ -20,6 +20,7 @@ from portal.runs.models import Run
 from portal.storage.files import scan_table, store_table
 from settlements.charges import layouts
 from settlements.charges.averages import averages_of
+from settlements.charges.deliveries import combined, within
 from settlements.charges.deviation_rules import deviation_charge
 from settlements.charges.files import TABLES, spelt_as
 from settlements.charges.lines import flattened, gathered
@@ -28,7 +29,6 @@ from settlements.charges.sced_offers import OF_SCED, caps_in, offers_in
 from settlements.charges.settle import settle
 from settlements.charges.zonal_table import ZONAL
 from settlements.clock import DAY, SETTLEMENT_INTERVAL, Period, operating_day
-from settlements.dispatch.inputs.table import later_spans_win
 from settlements.formats.layout import Layout
 from settlements.performance.fleet import Fleet
 from settlements.performance.layouts import EVENTS
@@ -37,7 +37,6 @@ from settlements.rulebook import Rules
 
 POSTED_PRICES = "settlement-point-prices"
 _RESOURCES = "resources"
-_ZONE_NAMES = {layouts.LOAD.title: ["settlement_point"], ZONAL.title: ["zone", "load_resource"]}
 _ASTRAY = "The amount set for {} of {} under {} is not used: that QSE is not settled for it on this day."
 
 
@@ -65,7 +64,7 @@ class Books:
         ]
         fleet = fleets.fleet_of(inputs, rules.day, simulated)
         tables = {
-            layout.title: _combined(layout, parts)
+            layout.title: combined(layout, parts)
             for layout in TABLES
             if (parts := list(_parts(layout, inputs, fleet, rules, simulated)))
         }
@@ -127,50 +126,18 @@ def _parts(
     day = Period.of_days(rules.day)
     if layout is layouts.PRICES:
         posted = Posting.objects.standing().filter(report=POSTED_PRICES, simulated=simulated).overlapping(day)
-        yield _within(one_price_each(rows_of(CATALOG[POSTED_PRICES], posted)).lazy(), day)
+        yield within(one_price_each(rows_of(CATALOG[POSTED_PRICES], posted)).lazy(), day)
     if layout is layouts.OFFERS and (offers := offers_in(conditions_of(inputs), day)) is not None:
         yield offers
     if layout is layouts.OFFER_CAPS and fleet.table(EVENTS) is not None:
         caps = caps_in(conditions_of(inputs), fleet.resources["resource"].sort().to_list(), rules)
-        yield from [] if caps is None else [caps]
+        if caps is not None:
+            yield caps
     disputes = disputes_of(inputs) if layout is layouts.ADJUSTMENTS else []
     granted = {each.decisions[-1].pk: each for each in standing_grants(disputes)}
     near = Period(day.start - DAY, day.end + DAY) if layout is ZONAL else day
     for each in inputs:
         if each.kind == DELIVERY and layout.title in each.tables:
-            yield _within(each.table(layout.title), near)
+            yield within(each.table(layout.title), near)
         if each.pk in granted and (row := granted[each.pk].adjustment()) is not None:
             yield row
-
-
-def _within(rows: pl.LazyFrame, period: Period) -> pl.DataFrame:
-    names = rows.collect_schema().names()
-    if "interval_start" in names:
-        rows = rows.filter(pl.col("interval_start").is_between(period.start, period.end, closed="left"))
-    if "start" in names:
-        rows = rows.filter(pl.col("start") < period.end, pl.col("end") > period.start)
-    return rows.collect()
-
-
-def _combined(layout: Layout, parts: list[pl.DataFrame]) -> pl.DataFrame:
-    """Of rows about the same thing, the later counts. A span is cut back to where no later one covers it."""
-    rows = pl.concat((each.with_columns(part=n) for n, each in enumerate(parts)), how="diagonal_relaxed")
-    if "start" in rows:
-        return later_spans_win(rows.drop("part"), ("resource",))
-    # Letter case must not make a second zone, whose energy would count again.
-    names = ["qse"] * ("qse" in rows) + _ZONE_NAMES.get(layout.title, [])
-    rows = rows.with_columns(pl.col(name).first().over(pl.col(name).str.to_uppercase()) for name in names)
-    if layout is layouts.LOAD:
-        # A QSE's total replaces its earlier rows by zone, and the other way round.
-        is_total, whose, part = (
-            pl.col("settlement_point").is_null(),
-            ("interval_start", "qse"),
-            pl.col("part"),
-        )
-        last_total, last_by_zone = (
-            pl.when(each).then(part).max().over(whose) for each in (is_total, ~is_total)
-        )
-        rows = rows.filter(
-            (part >= pl.when(is_total).then(last_by_zone).otherwise(last_total)).fill_null(True)
-        )
-    return rows.filter(pl.struct(layout.key).is_last_distinct()).drop("part")

@@ -46,7 +46,7 @@ def request_due_statements() -> None:
 
 def after_delivery(delivery: Input, reason: str) -> list[Run]:
     opened = set(map(date.fromisoformat, delivery.options.get("days", "").split()))
-    days = opened | _days_run(SETTLE.kind, delivery.period, delivery.simulated)
+    days = opened | _settled_days(delivery.period, delivery.simulated)
     return _request(days, delivery.simulated, str(delivery.uid), reason)
 
 
@@ -78,25 +78,25 @@ def after_decision(decision: Input, _: str) -> list[Run]:
 @receiver(rules_edited)
 def after_rules_edited(simulated: bool, first_day: date, reason: str, **_: Any) -> None:
     since = Period(day_start(max(first_day, date(2000, 1, 1))), UNTIL_REPLACED)
-    _request(_days_run(SETTLE.kind, since, simulated), simulated, f"edit-{uuid.uuid4()}", reason)
+    _request(_settled_days(since, simulated), simulated, f"edit-{uuid.uuid4()}", reason)
 
 
 def follow_up(run: Run) -> None:
     """A day's telemetry or events have changed, or its posted prices."""
     if run.status != Status.SUCCEEDED or not (run.kind == DAILY.kind or run.topic == Topic.REAL_TIME):
         return
-    days = _days_run(SETTLE.kind, run.period, run.simulated)
+    days = _settled_days(run.period, run.simulated)
     if run.kind == DAILY.kind:
         eve = operating_day(run.period_start) - DAY
         # A day's first Base Point tells whether the last SCED interval before it was short.
         if version_of(rulebook_of(run.simulated).on(eve)) == BY_SCED_INTERVAL:
-            days |= _days_run(SETTLE.kind, Period.of_days(eve), run.simulated)
+            days |= _settled_days(Period.of_days(eve), run.simulated)
     if days and (run.kind == DAILY.kind or run.postings.filter(report=POSTED_PRICES).exists()):
         _request(days, run.simulated, str(run.uid), run.reason)
 
 
-def _days_run(kind: str, period: Period, simulated: bool) -> set[date]:
-    return Run.objects.filter(kind=kind, simulated=simulated).overlapping(period).days()
+def _settled_days(period: Period, simulated: bool) -> set[date]:
+    return Run.objects.filter(kind=SETTLE.kind, simulated=simulated).overlapping(period).days()
 
 
 def _request(days: Iterable[date], simulated: bool, trigger: str, reason: str) -> list[Run]:
@@ -107,5 +107,5 @@ def _request(days: Iterable[date], simulated: bool, trigger: str, reason: str) -
     return [
         SETTLE.request(str(day), Period.of_days(day), simulated=simulated, trigger=trigger, reason=reason)
         for day in kept
-        if latest_due(rulebook.on(day), today) or _days_run(SETTLE.kind, Period.of_days(day), simulated)
+        if latest_due(rulebook.on(day), today) or _settled_days(Period.of_days(day), simulated)
     ]

@@ -12,7 +12,7 @@ from portal.postings.models import Posting
 from portal.postings.rows import rows_of
 from portal.reports.settlement import GAPS, LINES, STATEMENTS
 from portal.runs.models import Run
-from settlements.charges.gaps import described
+from settlements.charges.gaps import described, gaps_in
 from settlements.charges.issuing import BLOCKED, Statements, issue
 from settlements.charges.layouts import LOAD
 from settlements.charges.statement_calendar import SCHEDULED, latest_due
@@ -43,18 +43,12 @@ def _settle(run: Run, rules: Rules) -> Outcome:
     posted = rows_of(LINES, standing.filter(report=LINES.slug)).drop("provenance")
     before = Statements(rows_of(STATEMENTS, built_on), posted.with_columns(missing=pl.lit(None, pl.String)))
     with_load = books.tables[LOAD.title]["qse"].unique().to_list() if LOAD.title in books.tables else []
-    after = issue(
-        before, as_posted(books.lines(rules), rules), with_load, stage, rules, _newly_granted(run, books)
-    )
-    assert after.gaps is not None
-    tables = {
-        STATEMENTS.slug: Table(after.summary),
-        LINES.slug: Table(after.lines),
-        GAPS.slug: Table(after.gaps),
-    }
+    lines = as_posted(books.lines(rules), rules)
+    after, gaps = issue(before, lines, with_load, stage, rules, _newly_granted(run, books)), gaps_in(lines)
+    tables = {STATEMENTS.slug: Table(after.summary), LINES.slug: Table(after.lines), GAPS.slug: Table(gaps)}
     unowned = books.fleet.resources.filter(pl.col("qse").is_null())["resource"].sort()
     log = [f"No QSE represents {name} on this day. Register one, and run this again." for name in unowned]
-    log += books.notes + described(after.gaps.head(_MOST_GAPS_LOGGED))
+    log += books.notes + described(gaps.head(_MOST_GAPS_LOGGED))
     return Outcome(
         tables, books.inputs, log, books.keep(), is_current=lambda: list(summaries.all()) == built_on
     )

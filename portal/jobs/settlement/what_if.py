@@ -33,10 +33,9 @@ def after_request(request: Input, _: str) -> list[Run]:
 def result_of(request: Input) -> tuple[Status, pl.DataFrame | None]:
     """The lines that differ from those posted. The caller has found `request` through `visible_to`."""
     run = Run.objects.filter(kind=WHAT_IF.kind, subject=str(request.uid)).latest("id")
-    status = Status(run.status)
-    return status, scan_table(
-        run.handed_over()["differences"]
-    ).collect() if status == Status.SUCCEEDED else None
+    if run.status != Status.SUCCEEDED:
+        return Status(run.status), None
+    return Status.SUCCEEDED, scan_table(run.handed_over()["differences"]).collect()
 
 
 def _issued(request: Input) -> Iterator[Statement]:

@@ -17,11 +17,10 @@ from portal.jobs.settlement.evidence import entity_behind
 from portal.postings.statements import Statement
 from portal.web.statements.shared import reader
 from settlements.charges.catalog import CHARGES
+from settlements.charges.layouts import OF_A_RESOURCE
 from settlements.clock import SCED_INTERVAL, SETTLEMENT_INTERVAL, Period
 from settlements.errors import InputError
 from settlements.formats.times import parse_time
-
-_WITH_TELEMETRY = ("BPDAMT", "SPDAMT", "EMREAMT")
 
 
 @require_http_methods(["GET", "HEAD", "POST"])
@@ -47,7 +46,7 @@ def line_page(request: HttpRequest, id: uuid.UUID) -> HttpResponse:
         "error": error,
         "typed": request.POST,
     }
-    if line["charge"] in _WITH_TELEMETRY and line["rule"]:
+    if line["charge"] in OF_A_RESOURCE and line["rule"]:
         start = line["interval_start"]
         context["entity"] = entity_behind(statement, line["resource"])
         context["five_minutes"] = Period(start, start + SETTLEMENT_INTERVAL).steps(SCED_INTERVAL)

@@ -12,7 +12,7 @@ from settlements.rulebook import Rulebook
 
 def read(*rows):
     text = "\n".join(["day,qse,connection,fee,cost", *rows])
-    return checked(read_table([Source("fees.csv", text.encode())], FEES), Rulebook())
+    return checked(read_table([Source("fees.csv", text.encode())], FEES))
 
 
 def amounts(*rows):

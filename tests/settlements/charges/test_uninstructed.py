@@ -9,8 +9,10 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from settlements.charges.catalog import TERMS
 from settlements.charges.lines import gathered
-from settlements.charges.uninstructed import TERMS, ZONAL, checked, settle
+from settlements.charges.uninstructed import settle
+from settlements.charges.zonal_table import ZONAL, checked
 from settlements.cli import main
 from settlements.clock import CENTRAL, DAY, SETTLEMENT_INTERVAL, Period
 from settlements.errors import InputError
@@ -167,7 +169,7 @@ def test_a_later_row_replaces_an_earlier_one_but_cannot_split_the_regulation():
 @pytest.mark.parametrize(
     ("case", "old", "new", "fault"),
     [
-        ("factor", "10:15", "10:20", "row 3, column interval_start: it is not the start"),
+        ("factor", "10:15", "10:20", "row 3, column interval_start: it is not on a quarter hour"),
         ("factor", "10:15,A,North,120", "10:15,A,North,", "row 3, column metered_mwh: the cell has no value"),
         ("factor", "10:15,A,North", "10:15,A,NORTH", "row 3, column zone: NORTH also appears"),
         (
@@ -197,7 +199,7 @@ def test_bad_rows_are_refused_by_place(case, old, new, fault):
 
 
 def test_no_term_hides_a_parameter():
-    assert not {term.name for term in TERMS} & parameters().keys()
+    assert not TERMS.keys() & parameters().keys()
 
 
 def test_calc_urc_writes_amounts_then_determinants_on_any_date(tmp_path, capsys):
