@@ -1,14 +1,14 @@
 from django.urls import path
 
-from portal.web.statements import disputes, downloads, line, pages, tools
+from portal.web.statements import disputes, downloads, line, pages, shadow, what_if
 
 urlpatterns = [
     path("", pages.statement_list, name="statements"),
     path("disputes/", disputes.disputes_page, name="disputes"),
-    path("what-if/", tools.what_if_page, name="what-if"),
-    path("what-if/<uuid:id>/", tools.what_if_result, name="what-if-result"),
-    path("shadow/", tools.shadow_page, name="shadow"),
-    path("shadow/<uuid:id>/", tools.shadow_result, name="shadow-result"),
+    path("what-if/", what_if.what_if_page, name="what-if"),
+    path("what-if/<uuid:id>/", what_if.what_if_result, name="what-if-result"),
+    path("shadow/", shadow.shadow_page, name="shadow"),
+    path("shadow/<uuid:id>/", shadow.shadow_result, name="shadow-result"),
     path("<uuid:id>/", pages.statement_page, name="statement"),
     path("<uuid:id>/print/", pages.printable, name="statement-print"),
     path("<uuid:id>/line/", line.line_page, name="statement-line"),
