@@ -44,11 +44,11 @@ def _considered(day: SettlementDay) -> Iterator[tuple[Case, Flags, str | None]]:
     Refusals come last, so that they never take the place of another paragraph's payment.
     """
     has_cfc = day.rules.has("NPRR646") or day.rules.has("RTCB")
-    during, beyond = day.events.during, _beyond_minimum(day)
+    during = day.events.during
     refusals = [
         (
             QUICK_START,
-            during("quick-start") & beyond,
+            during("quick-start") & _beyond_minimum(day),
             "no Base Point within the minimum rating",
         ),
         (TEST, during("retest"), RETEST),

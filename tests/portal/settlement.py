@@ -11,13 +11,22 @@ from django.urls import reverse
 
 from portal.postings.models import Posting
 from settlements.clock import day_start
-from tests.portal.market import rows, submit, with_token
+from tests.portal.market import rows, submit, user, with_token
 from tests.samples import fleet_files, source
 
 SETTLED = date(2025, 11, 20)
 OVER, EMERGENCY = 600, 660
 """Minutes into the day."""
 BOTH_RMR = (("ALPHA_UNIT", "true"), ("BETA_UNIT", "true"))
+AMOUNTS = {
+    ("ALPHA", "BPDAMT"): 75.0,
+    ("ALPHA", "LABPDAMT"): -45.0,
+    ("ALPHA", "LAEMREAMT"): 221.0,
+    ("BETA", "EMREAMT"): -368.33,
+    ("GAMMA", "LABPDAMT"): -30.0,
+    ("GAMMA", "LAEMREAMT"): 147.33,
+}
+INITIAL = dict.fromkeys(("ALPHA", "BETA", "GAMMA"), "Initial 1")
 _MINUTES, _QUARTERS = range(0, 1440, 5), range(0, 1440, 15)
 
 
@@ -104,6 +113,23 @@ def standing():
         )
         for qse, _ in labels
     }
+
+
+def gaps(who):
+    return [
+        (row["charge"], row["resource"], row["missing"], row["start"][11:16], row["end"][11:16])
+        for row in rows(with_token(who), "statement-gaps")
+    ]
+
+
+def dispute(who="alpha-submitter", line=(OVER, "BPDAMT", "ALPHA_UNIT"), grounds="The meter was off"):
+    file = table("dispute", "interval_start,charge,resource,grounds", (*line, grounds))
+    return submit("dispute", [file], user=user(who)).input
+
+
+def decide(filed, decision, amount="", who="staff"):
+    file = source("decision.csv", "dispute,decision,amount,note", f"{filed.uid},{decision},{amount},Checked")
+    submit("dispute-decision", [file], user=user(who))
 
 
 def statement_of(qse, place=-1):

@@ -19,8 +19,21 @@ from settlements.cli import main
 from settlements.clock import DAY, day_start
 from settlements.errors import InputError
 from tests.portal.market import signed_in, submit, work
-from tests.portal.settlement import EMERGENCY, OVER, SETTLED, amounts, books, standing, statement_of, table
-from tests.portal.test_statements import AMOUNTS, INITIAL, decide, dispute, gaps
+from tests.portal.settlement import (
+    AMOUNTS,
+    EMERGENCY,
+    INITIAL,
+    OVER,
+    SETTLED,
+    amounts,
+    books,
+    decide,
+    dispute,
+    gaps,
+    standing,
+    statement_of,
+    table,
+)
 from tests.samples import fleet_files, source
 
 ADJUSTMENT = "interval_start,qse,resource,charge,amount,reason"

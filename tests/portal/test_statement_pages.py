@@ -1,6 +1,7 @@
 """A statement as its QSE meets it, and that nobody else does."""
 
 import io
+import json
 import re
 import zipfile
 from html import unescape
@@ -123,7 +124,8 @@ def test_a_blocked_statement_says_what_it_awaits(settled):
     assert "RMRAAMT of ALPHA, from 2025-11-20 00:00 CST to 2025-11-21 00:00 CST, lacks: meter data." in shown
 
 
-def test_a_dispute_goes_from_the_line_to_staff_and_back(settled):
+def test_a_dispute_goes_from_the_line_to_staff_and_back(settled, clock):
+    clock.shift(1)
     alpha, staff, url = signed_in("alpha-submitter"), signed_in("staff"), line_url(statement_of("ALPHA"))
     refused = alpha.post(url, {"grounds": "Wrong", "amount": "ten"})
     assert (refused.status_code, "Amount:" in refused.text) == (400, True)
@@ -131,7 +133,7 @@ def test_a_dispute_goes_from_the_line_to_staff_and_back(settled):
         alpha.post(url, {"grounds": "<b>Wrong</b>", "amount": "0"}, follow=True)
     )
     listed = staff.get(reverse("disputes")).text
-    assert "<b>Wrong" not in listed
+    assert ("<b>Wrong" in listed, "As it stood then" in listed) == (False, True)
     decision = {"dispute": re.search(r'name="dispute" value="([^"]+)"', listed)[1], "decision": "granted"}
     assert alpha.post(reverse("disputes"), decision | {"note": "Mine", "amount": "0"}).status_code == 403
     staff.post(reverse("disputes"), decision | {"note": "The RTU failed.", "amount": "0"})
@@ -145,7 +147,7 @@ def test_a_dispute_goes_from_the_line_to_staff_and_back(settled):
 def test_a_what_if_shows_own_differences_and_publishes_nothing(settled):
     count, before = Posting.objects.count(), amounts()
     url = what_if("beta", "NPRR377", "off").url
-    assert "being calculated" in text(signed_in("beta").get(url))
+    assert re.search("NPRR377 off, 2025-11-20 .* being calculated", text(signed_in("beta").get(url)))
     assert "still being calculated" in what_if("beta", "RTCB", "on").text
     work()
     found = pl.read_csv(signed_in("beta").get(url, {"format": "csv"}).content)
@@ -181,40 +183,34 @@ def test_billed_amounts_are_compared_largest_first(settled):
     assert (refused.status_code, "billed.csv, row 2, column amount" in refused.text) == (400, True)
 
 
-@pytest.mark.parametrize(("who", "qse"), [("alpha-viewer", "ALPHA"), ("beta", "BETA"), ("gamma", "GAMMA")])
-def test_an_evidence_bundle_gives_the_amounts_again_and_holds_nothing_of_others(settled, tmp_path, who, qse):
+def test_an_evidence_bundle_gives_the_amounts_again_and_holds_nothing_of_others(settled, tmp_path):
     deployed = (OVER + 120, OVER + 125, "rrs-deployment", "BETA_UNIT")
-    submit(
-        "gredp",
-        [table("events", "start,end,kind,resource", deployed, (0, 5, "beyond-parameters", "ALPHA_UNIT"))],
-    )
+    excused = (0, 5, "beyond-parameters", "ALPHA_UNIT")
+    submit("gredp", [table("events", "start,end,kind,resource", deployed, excused)])
     ParameterValue.objects.create(
         name="PR1", simulated=False, first_day=SETTLED, value=33.33, source="Board", reason="Raised"
     )
     work()
-    own = statement_of(qse)
-    correct_price(99)  # The bundle is that of its own statement.
-    (bundle := tmp_path / "bundle.zip").write_bytes(page(who, "statement-evidence", own).content)
-
-    assert (
-        main(["settle", str(bundle), "--compare", "posted_amounts.csv", "--out", str(tmp_path / "out")]) == 0
-    )
-    again = pl.read_csv(tmp_path / "out/amounts.csv").filter(pl.col("amount") != 0)
-    assert (
-        dict(again.select("charge", "amount").rows())
-        == {
-            "ALPHA": {"BPDAMT": 83.33, "LABPDAMT": -50.0, "LAEMREAMT": 221.0},
-            "BETA": {"EMREAMT": -368.33},
-            "GAMMA": {"LABPDAMT": -33.33, "LAEMREAMT": 147.33},
-        }[qse]
-    )
-    assert pl.read_csv(tmp_path / "out/differences.csv").is_empty()
-    with zipfile.ZipFile(bundle) as files:
-        held = [
-            pl.read_parquet(files.read(name)).rows() if name.endswith("parquet") else files.read(name)
-            for name in files.namelist()
-        ]
-    assert set(re.findall("ALPHA|BETA|GAMMA", str(held))) == {qse}
+    statements = {qse: statement_of(qse) for qse in ("ALPHA", "BETA", "GAMMA")}
+    correct_price(99)  # A bundle is that of its own statement.
+    for who, qse, expected in (
+        ("alpha-viewer", "ALPHA", {"BPDAMT": 83.33, "LABPDAMT": -50.0, "LAEMREAMT": 221.0}),
+        ("beta", "BETA", {"EMREAMT": -368.33}),
+        ("gamma", "GAMMA", {"LABPDAMT": -33.33, "LAEMREAMT": 147.33}),
+    ):
+        bundle, out = tmp_path / f"{who}.zip", tmp_path / who
+        bundle.write_bytes(page(who, "statement-evidence", statements[qse]).content)
+        assert main(["settle", str(bundle), "--compare", "posted_amounts.csv", "--out", str(out)]) == 0
+        again = pl.read_csv(out / "amounts.csv").filter(pl.col("amount") != 0)
+        assert dict(again.select("charge", "amount").rows()) == expected
+        assert pl.read_csv(out / "differences.csv").is_empty()
+        assert "XO" in json.loads((out / "summary.json").read_text())["rules"]["unconfirmed"]
+        with zipfile.ZipFile(bundle) as files:
+            held = [
+                pl.read_parquet(files.read(name)).rows() if name.endswith("parquet") else files.read(name)
+                for name in files.namelist()
+            ]
+        assert set(re.findall("ALPHA|BETA|GAMMA", str(held))) == {qse}
 
 
 @pytest.mark.parametrize(

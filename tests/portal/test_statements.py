@@ -15,15 +15,20 @@ from settlements.charges.statement_calendar import due_dates
 from settlements.clock import DAY, day_start
 from settlements.errors import InputError
 from settlements.rulebook import Rulebook
-from tests.portal.market import open_real_time, rows, submit, user, with_token, work
+from tests.portal.market import open_real_time, rows, submit, with_token, work
 from tests.portal.settlement import (
+    AMOUNTS,
     EMERGENCY,
+    INITIAL,
     OVER,
     SETTLED,
     amounts,
     at,
     books,
     correct_price,
+    decide,
+    dispute,
+    gaps,
     measured,
     settle_day,
     standing,
@@ -31,38 +36,11 @@ from tests.portal.settlement import (
 )
 from tests.samples import source
 
-AMOUNTS = {
-    ("ALPHA", "BPDAMT"): 75.0,
-    ("ALPHA", "LABPDAMT"): -45.0,
-    ("ALPHA", "LAEMREAMT"): 221.0,
-    ("BETA", "EMREAMT"): -368.33,
-    ("GAMMA", "LABPDAMT"): -30.0,
-    ("GAMMA", "LAEMREAMT"): 147.33,
-}
-INITIAL = dict.fromkeys(("ALPHA", "BETA", "GAMMA"), "Initial 1")
-
 
 def move_to(clock, day, seconds=1):
     clock.move_to(day_start(day).timestamp() + seconds)
     request_due_statements()
     work()
-
-
-def gaps(who):
-    return [
-        (row["charge"], row["resource"], row["missing"], row["start"][11:16], row["end"][11:16])
-        for row in rows(with_token(who), "statement-gaps")
-    ]
-
-
-def dispute(who="alpha-submitter", line=(OVER, "BPDAMT", "ALPHA_UNIT"), grounds="The meter was off"):
-    file = table("dispute", "interval_start,charge,resource,grounds", (*line, grounds))
-    return submit("dispute", [file], user=user(who)).input
-
-
-def decide(filed, decision, amount="", who="staff"):
-    file = source("decision.csv", "dispute,decision,amount,note", f"{filed.uid},{decision},{amount},Checked")
-    submit("dispute-decision", [file], user=user(who))
 
 
 @pytest.mark.parametrize(

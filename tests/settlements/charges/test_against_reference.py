@@ -55,10 +55,10 @@ REASONS = {
 }
 
 
-def market_of(version, seed):
+def market_of(version):
     day, hour, options, revisions = VERSIONS[version]
     first = int(day_start(day).timestamp()) + hour * HOUR
-    return RandomMarket(f"{version} {seed}", first, 3, frozenset(revisions.split())), options.split()
+    return RandomMarket(f"{version} 0", first, 3, frozenset(revisions.split())), options.split()
 
 
 def by_line(rows):
@@ -85,7 +85,7 @@ def disagreements(market, rows):
 def settled(tmp_path_factory):
     @cache
     def run(version):
-        made, options = market_of(version, 0)
+        made, options = market_of(version)
         return made, calc_settle(tmp_path_factory.mktemp("market"), made.tables(), *options)
 
     return run
@@ -115,14 +115,13 @@ def test_charges_and_their_allocations_sum_to_zero_in_every_interval(settled, ve
     assert set(sums.values()) == {0}
 
 
-@pytest.mark.parametrize("version", ["RTC+B"])
-def test_rows_and_columns_may_come_in_any_order(settled, version, tmp_path):
-    (made, result), rng = settled(version), random.Random(0)
+def test_rows_and_columns_may_come_in_any_order(settled, tmp_path):
+    (made, result), rng = settled("RTC+B"), random.Random(0)
     tables = {
         title: [dict(rng.sample(list(row.items()), len(row))) for row in rng.sample(rows, len(rows))]
         for title, rows in made.tables().items()
     }
-    assert calc_settle(tmp_path, tables, *VERSIONS[version][2].split()).rows() == result.rows()
+    assert calc_settle(tmp_path, tables).rows() == result.rows()
 
 
 @pytest.mark.parametrize("version", ["2012 with groups and loads", "RTC+B"])
