@@ -1,7 +1,7 @@
 """Checks what Account Holders submit while an auction is open: portfolios, withdrawals and own limits."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -15,7 +15,8 @@ from portal.intake.portfolios import WITHDRAWAL, bids_in, changes_to, standing
 from portal.intake.submission import Checked, Submission
 from portal.intake.typed import typed_table
 from portal.participants.models import Participant, User
-from settlements.clock import central_label
+from settlements.clock import TIME_OF_USE_BLOCKS, central_label, month_end
+from settlements.crr.auction import BID_BLOCKS, HEDGE_TYPES, SIDES
 from settlements.crr.bids import check_bids, read_portfolio
 from settlements.crr.checks import CheckedRows
 from settlements.crr.offers import check_offers
@@ -30,6 +31,17 @@ WITHDRAWALS = Layout("A withdrawal", (Field("account_holder", optional=True), Fi
 OWN_LIMITS = Layout(
     "An own limit", (Field("account_holder"), Field("own_limit", "number", blank=True, decimals=2, minimum=0))
 )
+
+
+def choices_in(auction: CrrAuction) -> dict[str, Sequence[str]]:
+    """What a bid may have in each column that has only a few values."""
+    return {
+        "side": SIDES,
+        "hedge_type": HEDGE_TYPES,
+        "time_of_use": BID_BLOCKS if len(auction.months) == 1 else TIME_OF_USE_BLOCKS,
+        "start_date": [str(month) for month in auction.months],
+        "end_date": [str(month_end(month)) for month in auction.months],
+    }
 
 
 def check_portfolio(submission: Submission, sources: list[Source]) -> Checked:

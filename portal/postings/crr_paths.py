@@ -6,12 +6,13 @@ from decimal import Decimal
 import polars as pl
 
 from portal.postings.crr_scope import Scope, spelt_as
-from settlements.crr.auction import ALL_DAY, MWH, PATH, STRIP, by_month, with_hours
+from settlements.crr.auction import ALL_DAY, BID_BLOCKS, MWH, PATH, STRIP, by_month, with_hours
 from settlements.crr.payouts import against_cost, all_day_prices, in_cents, obligation_prices, with_payouts
 from settlements.errors import InputError
 from settlements.rounding import fixed
 
 _POINTS, _BID, _AWARDED = REPORTS = ("crr-point-prices", "crr-bid-strip-prices", "crr-auction-results")
+BLOCKS = BID_BLOCKS
 ENDS = {"OBL": ("source", "sink"), "OPT": ("source", "sink"), "FGR": ("flowgate", "direction")}
 """What names a path of each type."""
 _STRIP = ("auction", *STRIP)

@@ -8,10 +8,8 @@ import polars as pl
 from django.http import HttpRequest, QueryDict
 
 from portal.auctions.models import CrrAuction
-from portal.intake.bidding import DEFAULT_NAME
+from portal.intake.bidding import DEFAULT_NAME, choices_in
 from portal.intake.models import Input
-from settlements.clock import TIME_OF_USE_BLOCKS, month_end
-from settlements.crr.auction import BID_BLOCKS, HEDGE_TYPES, SIDES
 from settlements.formats.sources import Source
 
 COLUMNS = (
@@ -34,15 +32,8 @@ class Grid:
 
 def grid(request: HttpRequest, auction: CrrAuction, standing: list[Input]) -> Grid:
     """What was just typed, or else the portfolio to edit. It always ends in blank rows."""
-    ends = [month_end(month) for month in auction.months]
-    choices: dict[str, Sequence[str]] = {
-        "side": SIDES,
-        "hedge_type": HEDGE_TYPES,
-        "time_of_use": BID_BLOCKS if len(ends) == 1 else TIME_OF_USE_BLOCKS,
-        "start_date": list(map(str, auction.months)),
-        "end_date": list(map(str, ends)),
-    }
-    blank = {name: values[0] for name, values in choices.items()} | {"end_date": str(ends[-1])}
+    choices = choices_in(auction)
+    blank = {name: values[0] for name, values in choices.items()} | {"end_date": choices["end_date"][-1]}
     if "typed" in request.POST:
         name, rows = request.POST.get("portfolio", ""), _typed_rows(request.POST)
     else:

@@ -5,11 +5,10 @@ from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 
 from portal.postings import crr_paths
-from portal.postings.crr_paths import ENDS, PathHistory
+from portal.postings.crr_paths import BLOCKS, ENDS, PathHistory
 from portal.web.explorer.figures import price_against_payout
 from portal.web.explorer.page import Page, respond
 from portal.web.parts.charts import marked
-from settlements.crr.auction import BID_BLOCKS
 from settlements.errors import InputError
 
 _FILTERS = ("hedge_type", "source", "sink", "flowgate", "direction", "time_of_use")
@@ -22,8 +21,8 @@ def paths_page(request: HttpRequest) -> HttpResponse:
 
 def _fill(page: Page) -> None:
     scope, points = page.scope, crr_paths.latest_points(page.scope)
-    page.context.update(types=list(ENDS), blocks=BID_BLOCKS, points=sorted(points))
-    hedge_type, block = page.choice("hedge_type", list(ENDS), "OBL"), page.choice("time_of_use", BID_BLOCKS)
+    page.context.update(types=list(ENDS), blocks=BLOCKS, points=sorted(points))
+    hedge_type, block = page.choice("hedge_type", list(ENDS), "OBL"), page.choice("time_of_use", BLOCKS)
     ends = {name: page.filters[name] for name in ENDS[hedge_type]}
     has_both_ends = all(ends.values())
     awarded = crr_paths.most_awarded(scope, hedge_type, {} if has_both_ends else ends, block).to_dicts()
@@ -34,7 +33,7 @@ def _fill(page: Page) -> None:
     if len({text.lower() for text in ends.values()}) == 1:
         first, second = ends
         raise InputError(f"{second}: it is the same as the {first}.")
-    page.filters["time_of_use"] = block = block or BID_BLOCKS[0]
+    page.filters["time_of_use"] = block = block or BLOCKS[0]
     history = crr_paths.path_history(scope, hedge_type, ends, block)
     page.filters.update(history.ends)
     page.show_rows(history.strips)

@@ -18,7 +18,6 @@ from portal.postings.rows import rows_of
 from portal.reports import CATALOG
 from portal.web.market.actions import Action
 from settlements.clock import central_label
-from settlements.crr.auction import MWH
 
 _MOST_OPEN, _MOST_RESULTS = 10, 5
 _AWARDS, _INVOICES = CATALOG["crr-awards"], CATALOG["crr-invoices"]
@@ -73,6 +72,6 @@ def results(user: User) -> list[Result]:
 def _result(awards: Posting, invoice: Posting | None) -> Result:
     rows = rows_of(_AWARDS, [awards])
     bought = rows.filter(activity="AWARDED")
-    mwh = bought.select(MWH.sum()).item()
+    mwh = bought.select((pl.col("mw") * pl.col("hours")).sum()).item()
     net = rows_of(_INVOICES, [invoice]).select(pl.sum("amount")).item() if invoice else None
     return Result(awards, bought.height, mwh, rows.filter(activity="SOLD").height, net)
