@@ -109,10 +109,7 @@ def _of_fleet(
         gredp.BASE_POINTS.title,
         runs.with_columns(pl.col("resource", "at_snapshot", "below_hdl").cast(pl.String)),
     )
-    feeds = [
-        replace(feed, only=frozenset(names).intersection(names if feed.only is None else feed.only))
-        for feed in fleet.telemetry
-    ]
+    feeds = [feed.narrowed_to(names) for feed in fleet.telemetry]
     samples = [rows for _, rows in telemetry.in_order(feeds, names, window, later_wins=True)]
     time, is_new = pl.col("time"), pl.col("resource").is_in(newcomers["resource"].to_list())
     holding_at_midnight = pl.when(time <= day.start).then(time).max().over("resource")

@@ -95,9 +95,8 @@ class Books:
     def lines(self, rules: Rules) -> pl.DataFrame:
         """Telemetry that is only an estimate, or that has no QSE to bill, counts as missing."""
         resources = self.fleet.resources
-        usable = frozenset(resources.filter(~pl.col("estimate")).drop_nulls("qse")["resource"])
-        feeds = [replace(feed, only=usable & (feed.only or frozenset())) for feed in self.fleet.telemetry]
-        fleet = replace(self.fleet, telemetry=feeds)
+        usable = resources.filter(~pl.col("estimate")).drop_nulls("qse")["resource"]
+        fleet = replace(self.fleet, telemetry=[feed.narrowed_to(usable) for feed in self.fleet.telemetry])
         averages = averages_of(average_day(fleet, rules)) if resources.height and rules.has("NODAL") else None
         lines = settle(rules, averages, self.tables)
         if averages is None and rules.has("NODAL") and layouts.LOAD.title in self.tables:
