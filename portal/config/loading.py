@@ -1,4 +1,4 @@
-"""Spares a process that is starting the garbage collector's work, which is a quarter of its start.
+"""Keeps the garbage collector off while a process loads, which saves a quarter of its start.
 
 Imported modules live as long as the process. So they are not searched as they load, later, or at its exit.
 """

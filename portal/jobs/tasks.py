@@ -71,4 +71,4 @@ def request_due_statements() -> None:
 @app.task(name="request_due_disclosures")
 def request_due_disclosures() -> None:
     disclosure.request_due_disclosures()
-    disclosure.request_bus_lists()
+    schedule.request_bus_lists()
