@@ -48,11 +48,9 @@ def chosen_contingencies(grid: Grid, choice: Choice) -> list[Contingency]:
     else:
         return []
     if not in_force().is_stored and (cause := _too_large(grid, listed)):
-        raise (
-            choice.error(cause)
-            if isinstance(choice, Source)
-            else InputError(f"The grid is too large: {cause}.")
-        )
+        if isinstance(choice, Source):
+            raise choice.error(cause)
+        raise InputError(f"The grid is too large: {cause}.")
     return listed
 
 
@@ -141,7 +139,7 @@ class Outages:
             return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
         loading = np.maximum.reduceat(largest_flows[self._lost] / self._scale, self._starts[:-1])
         room = 1 - largest_flows / self._limits
-        # Even a slight share could overload these, so they meet every contingency. The rest meet the weighty.
+        # Branches near their limits are tried under every contingency, and the rest only in weighty pairs.
         near = np.flatnonzero(room < _SLIGHT * loading.max())
         moved = self._by_contingency(np.abs(self._factors[near]) * largest_flows[self._lost])
         at, exact = np.nonzero(moved / self._limits[near, None] > room[near, None])

@@ -57,7 +57,7 @@ def follow_up(run: Run) -> None:
         _after_hour(run)
     for summary in _SUMMARIES:
         if run.kind in summary.reads:
-            _summarise(run, summary)
+            _request_summaries(run, summary)
 
 
 def _after_sced(run: Run) -> None:
@@ -120,7 +120,7 @@ def _after_hour(run: Run) -> None:
         )
 
 
-def _summarise(run: Run, summary: _Summary) -> None:
+def _request_summaries(run: Run, summary: _Summary) -> None:
     """The periods that read this Run's interval, and the one that ends as it begins."""
     first = first_network(run.simulated)
     start = Period.around(run.period_start - SCED_INTERVAL, summary.length).start

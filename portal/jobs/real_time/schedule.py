@@ -1,4 +1,4 @@
-"""The Runs that the clock asks for, and those that a new network or table does."""
+"""Asks for real-time Runs: by the clock, and after a new network or table."""
 
 from datetime import datetime
 from itertools import product
