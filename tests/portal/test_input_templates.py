@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import pytest
 from django.core.files.storage import default_storage
-from django.test import Client
 from django.urls import reverse
 from django.utils import timezone
 
@@ -57,9 +56,9 @@ FROM_ALPHA = ("gredp-request", "dispute", "what-if", "billed-amounts")
 ANSWERS = {"gredp-decision": ("request", "gredp-request"), "dispute-decision": ("dispute", "dispute")}
 
 
-def filled(kind, template):
+def filled(client, kind, template):
     """The download, with a row under its header. Optional columns stay empty unless they are special."""
-    data = Client().get(reverse("input-template", args=[kind, template.name])).content
+    data = client.get(reverse("input-template", args=[kind, template.name])).content
     given = dict(SPECIAL.get(template.name, {}))
     if kind in ANSWERS:
         given[ANSWERS[kind][0]] = str(Input.objects.get(kind=ANSWERS[kind][1]).uid)
@@ -84,19 +83,19 @@ def stored():
     return [model.objects.count() for model in (Input, Run, Posting, Participant, Representation)]
 
 
-def test_every_kind_has_templates_and_a_page(db):
+def test_every_kind_has_templates_and_a_page(db, client):
     assert TEMPLATES.keys() == KINDS.keys()
-    listed = Client().get(reverse("input-templates")).text
+    listed = client.get(reverse("input-templates")).text
     assert [kind for kind in KINDS if reverse("input-kind", args=[kind]) not in listed] == []
-    assert "One of BUY, SELL" in Client().get(reverse("input-kind", args=["crr-portfolio"])).text
-    assert Client().get("/uploads/templates/offers/offers.csv").text == (
+    assert "One of BUY, SELL" in client.get(reverse("input-kind", args=["crr-portfolio"])).text
+    assert client.get("/uploads/templates/offers/offers.csv").text == (
         "start,end,resource,mw,price,curve,oil_percent\r\n"
     )
     for absent in ("nothing/", "nothing/offers.csv", "offers/cop.csv"):
-        assert Client().get(f"/uploads/templates/{absent}").status_code == 404
+        assert client.get(f"/uploads/templates/{absent}").status_code == 404
 
 
-def test_every_template_is_accepted_and_the_same_file_twice_changes_nothing(settled, clock):
+def test_every_template_is_accepted_and_the_same_file_twice_changes_nothing(settled, clock, client):
     clock.shift(1)
     open_real_time()
     auctions.opened(with_pcrrs=False)
@@ -104,7 +103,7 @@ def test_every_template_is_accepted_and_the_same_file_twice_changes_nothing(sett
     refused = {}
     # The template's network has other units, which the later kinds do not name.
     for kind in sorted(KINDS, key=lambda kind: kind == "network"):
-        files = [filled(kind, each) for each in TEMPLATES[kind]]
+        files = [filled(client, kind, each) for each in TEMPLATES[kind]]
         if kind == "crr-network":  # An open auction keeps its Settlement Points, so these are only checked.
             draft = auctions.CrrAuction.objects.filter(name=auctions.NAME)
             draft.update(state="draft")
@@ -128,13 +127,7 @@ def test_every_template_is_accepted_and_the_same_file_twice_changes_nothing(sett
         } or kind in ("notice", "what-if")  # These two are named by a new id.
         before = stored()
         again = requests.submit(submission)
-        assert (kind, first.is_new, again.is_new, again.input, again.runs) == (
-            kind,
-            True,
-            False,
-            first.input,
-            [],
-        )
+        assert (first.is_new, again.is_new, again.input, again.runs) == (True, False, first.input, []), kind
         assert stored() == before
     assert refused == {}
     assert default_storage.listdir("pending")[1] == []
@@ -173,10 +166,8 @@ def test_the_same_file_is_new_once_what_it_did_is_undone(real_time, clock):
     assert is_new("crr-portfolio", auctions.bid_file(*auctions.BIDS["ALPHA"]), **auction)
     assert not is_new("crr-portfolio", bids, **auction)
     for _ in range(2):
-        assert (is_new("crr-withdrawal", out, **auction), is_new("crr-portfolio", bids, **auction)) == (
-            True,
-            True,
-        )
+        assert is_new("crr-withdrawal", out, **auction)
+        assert is_new("crr-portfolio", bids, **auction)
 
     down, up = (source("n.csv", "title,text", f"{state},It is {state}.") for state in ("down", "up"))
     assert [is_new("notice", each) for each in (down, down, up, down)] == [True, False, True, True]
@@ -188,10 +179,8 @@ def test_the_same_file_is_new_once_what_it_did_is_undone(real_time, clock):
 def test_a_what_if_is_asked_again_once_the_statement_has_changed(clock):
     asked = source("w.csv", "first_day,last_day,revision,state", "2025-11-20,2025-11-20,NPRR377,off")
     clock.shift(1)
-    assert [submit("what-if", [asked], user=user("alpha-submitter")).is_new for _ in range(2)] == [
-        True,
-        False,
-    ]
+    assert submit("what-if", [asked], user=user("alpha-submitter")).is_new
+    assert not submit("what-if", [asked], user=user("alpha-submitter")).is_new
     clock.shift(1)
     settlement.correct_price()
     assert submit("what-if", [asked], user=user("alpha-submitter")).is_new

@@ -13,9 +13,9 @@ from django.urls import reverse
 from portal.models import CrrAuction, Input, Participant, Posting, Resource, Run, User
 from tests.auction_samples import BIDS, bid_file, pcrr_file
 from tests.portal import auctions, settlement
-from tests.portal.market import rows, signed_in, with_token, work
+from tests.portal.market import rows, signed_in, submit, with_token, work
 from tests.portal.uploads import ADMIN_UPLOAD, attached, confirmed
-from tests.samples import after, source, steady_fleet, three_bus, zone_load
+from tests.samples import NOON, after, source, steady_fleet, three_bus, zone_load
 
 
 def link(page, text):
@@ -181,12 +181,8 @@ def test_the_first_page_shows_what_failed_or_is_late_until_it_is_mended(real_tim
 def test_many_credit_limits_are_edited_as_a_file(db):
     staff, auction = signed_in("staff"), auctions.opened(with_pcrrs=False)
     limits = [f"H{n:02},,{n}.05" for n in range(30)]
-    upload(
-        staff,
-        "crr-credit",
-        source("c.csv", "account_holder,counter_party,credit_limit", *limits),
-        auction=auction.name,
-    )
+    listed = source("c.csv", "account_holder,counter_party,credit_limit", *limits)
+    submit("crr-credit", [listed], auction=auction.name)
     page = staff.get(f"/admin/portal/crrauction/{auction.pk}/change/")
     file = staff.get(link(page, "Download all 30")).text
     assert ("H29" in page.text, file.splitlines()[1:]) == (False, limits)
@@ -194,7 +190,7 @@ def test_many_credit_limits_are_edited_as_a_file(db):
     assert auction.credit_limits.get(holder__code="H29").limit_cents == 700
 
 
-def test_no_list_needs_more_queries_for_more_rows_and_no_page_has_inline_code(market):
+def test_no_page_needs_more_queries_for_more_rows_or_has_inline_code(market):
     staff = signed_in("staff")
     lists = [
         reverse(f"admin:{m._meta.app_label}_{m._meta.model_name}_changelist") for m in admin.site._registry
@@ -207,15 +203,24 @@ def test_no_list_needs_more_queries_for_more_rows_and_no_page_has_inline_code(ma
         assert not re.search(r"<script(?![^>]* src=)|<style| style=| on[a-z]+=", page.text), url
         return len(made)
 
+    def add_what_waits(name):
+        period = {"period_start": NOON, "period_end": NOON, "subject": name, "simulated": False}
+        Run.objects.create(key=name, kind="network", topic="real-time", status="failed", **period)
+        filed = {"owner": Participant.objects.first(), "tables": {}, "options": {}, "notes": []}
+        Input.objects.create(kind="dispute", topic="settlement", files=[{"name": name}], **filed | period)
+
     with_token("alpha-viewer")
+    add_what_waits("First")
     auctions.opened("First", with_pcrrs=False)
-    before = {url: queries(url) for url in lists}
+    before = {url: queries(url) for url in ("/admin/", *lists)}
+    assert before["/admin/"] <= 70
     models = (Input, Run, Posting, Participant, Resource, User, CrrAuction)
     counts = [model.objects.count() for model in models]
     with_token("beta")
+    add_what_waits("Second")
     auctions.opened("Second", with_pcrrs=False)
-    upload(staff, "gredp", *steady_fleet({("NEW", "DELTA"): 100}))
+    submit("gredp", steady_fleet({("NEW", "DELTA"): 100}))
     assert all(model.objects.count() > count for model, count in zip(models, counts, strict=True))
-    assert [url for url in lists if queries(url) > before[url]] == []
-    for url in ("/admin/", "/admin/portal/", ADMIN_UPLOAD, f"{ADMIN_UPLOAD}?kind=crr-network"):
+    assert [url for url in before if queries(url) > before[url]] == []
+    for url in ("/admin/portal/", ADMIN_UPLOAD, f"{ADMIN_UPLOAD}?kind=crr-network"):
         queries(url)

@@ -3,7 +3,6 @@
 import csv
 import gzip
 import io
-import zipfile
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timezone
 from decimal import Decimal
@@ -21,6 +20,7 @@ from settlements.formats.table import PLACE, read_table
 from settlements.formats.workbooks import each_sheet
 from settlements.performance.layouts import TELEMETRY
 from tests.settlements.formats.declared import layouts, rows_for
+from tests.settlements.formats.test_table import zipped
 
 LAYOUTS = layouts()
 
@@ -56,12 +56,6 @@ def untidy(header, rows):
     blank = [""] * len(header)
     top = [["Report; for January, 2026"], [], header]
     return [*top, rows[0], [], blank, rows[1], *top[:2], [name.upper() for name in header], rows[2], blank]
-
-
-def zipped(data):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("folder/t.csv.gz", gzip.compress(data))
-    return buffer.getvalue()
 
 
 @dataclass(frozen=True)
@@ -120,7 +114,9 @@ FORMS = {
         moment=ercot,
         flag="Repeated Hour Flag",
     ),
-    "titles, blank rows and the header again, zipped": Form(arrange=untidy, pack=zipped),
+    "titles, blank rows and the header again, zipped": Form(
+        arrange=untidy, pack=lambda data: zipped(gzip.compress(data))
+    ),
 }
 
 
