@@ -5,7 +5,8 @@ import argparse
 import polars as pl
 
 from settlements.charges.lines import flattened, gathered
-from settlements.charges.uninstructed import ZONAL, checked, settle
+from settlements.charges.uninstructed import settle
+from settlements.charges.zonal_table import ZONAL, checked
 from settlements.cli.output import Output
 from settlements.clock import operating_day_of
 from settlements.formats.sources import read_path

@@ -52,7 +52,7 @@ def streams_at(paths: Iterable[str | Path]) -> list[Stream]:
     """Files of 1 MiB or more stay on disk. Smaller ones, and zips, are opened in memory."""
     streams: list[Stream] = []
     for path in paths_of_files(paths):
-        on_disk = Stream(str(path), partial(path.open, "rb"))
+        on_disk = Stream(str(path), partial(_opened, path))
         is_large = path.is_file() and path.stat().st_size >= CHUNK_BYTES // 16
         if not is_large or on_disk.head(2) == b"PK":
             streams += map(Stream.of, read_paths([path]))
@@ -61,6 +61,10 @@ def streams_at(paths: Iterable[str | Path]) -> list[Stream]:
         else:
             streams.append(on_disk)
     return streams
+
+
+def _opened(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def read_batches(stream: Stream, layout: Layout) -> Iterator[pl.DataFrame]:
