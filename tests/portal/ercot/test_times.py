@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from django.test import Client
 
-from portal.jobs.real_time.disclosure import request_bus_lists
+from portal.jobs.real_time.schedule import request_bus_lists
 from portal.models import Posting, Run
 from portal.reports import CATALOG
 from settlements.clock import DAY, HOUR, SCED_INTERVAL, SETTLEMENT_INTERVAL, Period
