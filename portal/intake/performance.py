@@ -7,7 +7,6 @@ import polars as pl
 from django.utils import timezone
 
 from portal.intake.fleets import listings, registered_resources, table_near
-from portal.intake.gredp_requests import DECISIONS, REQUESTS, check_decision, check_request  # noqa: F401
 from portal.intake.submission import Checked, Submission
 from portal.participants import register
 from portal.storage.files import parquet_bytes

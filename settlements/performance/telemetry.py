@@ -18,32 +18,16 @@ import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from settlements import statuses
 from settlements.clock import Period, operating_day_of
 from settlements.formats.convert import EARLIEST, LARGEST_NUMBER, LATEST
 from settlements.formats.streams import Stream, checked_batch, parquet_batches, read_batches
 from settlements.formats.table import PLACE, refuse_rows, without_repeats
 from settlements.performance.layouts import FOR_SOME_KINDS, TELEMETRY
+from settlements.performance.status_bits import OF_STATUS
 
 Rows = dict[str, NDArray[Any]]
 """Columns. `time` is in microseconds, `resource` is a place in the list of names, and `status` is bits."""
 
-RELEASED, CONTROLLABLE, ONL, ON_TEST, STARTING, DYNAMIC, REGULATING, KNOWN = (1 << n for n in range(8))
-HELD, OUTL, NOT_FOLLOWING = 1 << 8, 1 << 9, 1 << 10
-_CONTROLLABLE = ("ONRGL", "ONRRCLR", "ONCLR")
-_MEANINGS = {
-    RELEASED: statuses.RELEASED_TO_SCED,
-    CONTROLLABLE: _CONTROLLABLE,
-    ONL: ("ONL",),
-    ON_TEST: ("ONTEST",),
-    STARTING: ("STARTUP",),
-    DYNAMIC: statuses.DYNAMICALLY_SCHEDULED,
-    REGULATING: (*statuses.REGULATING, "ONRGL"),
-    HELD: (*statuses.HELD_AT_OUTPUT, *statuses.FAST_RESPONSE),
-    OUTL: ("OUTL",),
-    NOT_FOLLOWING: tuple(set(statuses.ALL) - {*statuses.RELEASED_TO_SCED, *_CONTROLLABLE, "ONL"}),
-}
-_BITS = {each: KNOWN + sum(bit for bit, among in _MEANINGS.items() if each in among) for each in statuses.ALL}
 _NUMBERS = ("mw", "regulation_mw", "hsl", "lsl")
 _SHORT_STRETCH, _BUFFER_ROWS, _RESOURCES_A_PART = 200, 3_000_000, 64
 
@@ -143,7 +127,7 @@ def as_rows(frame: pl.DataFrame, places: dict[str, int]) -> Rows:
     coded = frame.select(
         pl.col("time").dt.epoch("us"),
         pl.col("resource").replace_strict(places, return_dtype=pl.Int32),
-        pl.col("status").replace_strict(_BITS, return_dtype=pl.UInt16),
+        pl.col("status").replace_strict(OF_STATUS, return_dtype=pl.UInt16),
         *given,
     )
     return {column.name: column.to_numpy() for column in coded}
@@ -180,7 +164,7 @@ def _plain_rows(batch: pa.RecordBatch, feed: Feed, places: dict[str, int]) -> Ro
     codes = np.array(
         [places.get(name, -1) if feed.only is None or name in feed.only else -1 for name in written], np.int32
     )
-    bits = np.array([_BITS.get(name, 0) for name in status.dictionary.to_pylist()], np.uint16)
+    bits = np.array([OF_STATUS.get(name, 0) for name in status.dictionary.to_pylist()], np.uint16)
     if not bits.all() or (feed.only is None and (codes < 0).any()):
         return None
     micros = time.cast(pa.timestamp("us", "UTC"), safe=False).view(pa.int64()).to_numpy()
