@@ -9,11 +9,9 @@ from settlements.arrays import Flags, Floats
 from settlements.charges.formulas import calculate
 from settlements.charges.lines import NO_LINES, lines_of
 from settlements.charges.uninstructed_rules import ACROSS_ZONES, GENERATION_ONLY, TERMS, WITH_LOAD_RESOURCES
-from settlements.charges.zonal_table import AVAILABLE, IS_LOAD, OPT_OUT, ZONAL, checked
+from settlements.charges.zonal_table import AVAILABLE, IS_LOAD, OPT_OUT, ZONAL
 from settlements.clock import DAY, SETTLEMENT_INTERVAL, Period, operating_day_of, settlement_intervals
 from settlements.rulebook import Rules
-
-__all__ = ["ZONAL", "checked", "settle"]
 
 _START = pl.col("interval_start")
 _LINE = ("interval_start", "qse", "zone")
