@@ -22,14 +22,6 @@ def list_of(name: str, item: Any, **more: Any) -> Any:
     return inline_serializer(name, {"results": item(many=True), "next": following, **more})
 
 
-class ErrorSerializer(serializers.Serializer[Any]):
-    detail = serializers.CharField()
-    faults = serializers.ListField(child=serializers.DictField(), required=False)
-
-
-ERRORS = {400: ErrorSerializer, 404: ErrorSerializer}
-
-
 class ColumnSerializer(serializers.Serializer[Column]):
     name = serializers.CharField()
     type = serializers.CharField(source="kind")
