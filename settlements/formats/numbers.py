@@ -50,6 +50,9 @@ def decimal_mark(
         return "."  # These may be a workbook's true numbers, whatever its text cells hold.
     point, comma = bare.str.contains(_POINT), bare.str.contains(_COMMA)
     only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
+    if separator == "," and not in_force().is_stored:
+        # Or one mistyped "1,5" would turn every 1.250 into 1250.
+        only_point += (bare.str.contains(_EITHER) & bare.str.contains(".", literal=True)).sum()
     if only_point or only_comma:
         return "," if only_comma > only_point else "."
     if _has(small := [column for column in small if column.dtype == pl.String], "[.,]"):

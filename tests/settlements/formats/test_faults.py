@@ -57,6 +57,11 @@ def workbook(*sheets, hidden=()):
             ["name;mw", "A;21.400", "B;950"],
             "row 2, column mw: '21.400' could have a decimal mark or",
         ),
+        (
+            AMOUNTS,
+            ["name,mw", "A,1.250", 'B,"1,5"'],
+            "row 3, column mw: '1,5' is not a number in a file with decimal points",
+        ),
         (AMOUNTS, ["name\tmw", "A\t1,234"], "'1,234' could have a decimal mark or a thousands separator"),
         (
             AMOUNTS,
