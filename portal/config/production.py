@@ -31,7 +31,12 @@ MIS_PUBLIC_URL: str = env.str("MIS_PUBLIC_URL", "").rstrip("/")
 _scheme, _host, _host_and_port = _origin(MIS_PUBLIC_URL or "http://localhost")
 MIS_PRODUCTION = _scheme == "https" or not is_loopback(_host)
 
-ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *env.list("MIS_ALLOWED_HOSTS", default=[])]
+ALLOWED_HOSTS = [
+    "127.0.0.1",
+    "localhost",
+    "[::1]",
+    *map(str.strip, env.list("MIS_ALLOWED_HOSTS", default=[])),
+]
 MIS_PROXY_COUNT = env.whole_number("MIS_PROXY_COUNT", int(MIS_PRODUCTION))
 MIS_METRICS_TOKEN: str = env.str("MIS_METRICS_TOKEN", "")
 

@@ -75,7 +75,7 @@ def compact(report: Report, simulated: bool, day: date) -> bool:
 
 
 def holds_its_postings(pack: Compaction) -> bool:
-    """For a pack from version 0.4, whose name has no checksum. One that no longer serves is not judged."""
+    """For an older pack, whose name has no checksum. One that no longer serves is not judged."""
     report = CATALOG[pack.report]
     if pack.layout != packs.layout(report):
         return True

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 _SHA256 = "[0-9a-f]{64}"
-# Up to version 0.4, the second of two processes that stored the same content at once added seven characters.
+# In older homes, the second of two processes that stored the same content at once added seven characters.
 _ENDING = r"(?:_\w{7})?(?:\.\w+)?"
 _NAME = re.compile(
     rf"(?!pending/)(?:[\w-]+/)+(?:[0-9a-f]{{2}}/{_SHA256}{_ENDING}|[0-9a-f-]{{32,}}\.pack)", re.A
@@ -28,7 +28,7 @@ def is_name(text: str) -> bool:
 
 
 def digest_in(name: str) -> str | None:
-    """The SHA-256 of the file. Only a pack from version 0.4 has none in its name."""
+    """The SHA-256 of the file. Only an older pack has none in its name."""
     found = _DIGEST.search(name)
     return found[1] if found else None
 
