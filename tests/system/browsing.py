@@ -10,6 +10,11 @@ _PATIENCE_MS = 90_000  # CI shares its cores.
 _AXE = Axe()
 # To preload, axe copies imported style sheets into the page, which our Content Security Policy refuses.
 _AXE_OPTIONS = {"resultTypes": ["violations"], "preload": False}
+_SWAP_MAIN = """([path, html]) => {
+    const fresh = new DOMParser().parseFromString(html, "text/html").querySelector("main");
+    history.replaceState(null, "", path);
+    document.querySelector("main").replaceChildren(...fresh.childNodes);
+}"""
 expect.set_options(timeout=_PATIENCE_MS)
 
 
@@ -28,6 +33,12 @@ class Visitor:
 
     def open(self, path):
         assert self.page.goto(self.origin + path).ok, path
+
+    def swap_in(self, path):
+        """Another page's content, without starting Plotly again, which is most of a page's cost."""
+        answer = self.page.request.get(self.origin + path)
+        assert answer.ok, path
+        self.page.evaluate(_SWAP_MAIN, [path, answer.text()])
 
     def follow(self, link, within=None):
         """A locator, or the whole text of the first such link."""
@@ -72,10 +83,8 @@ class Visitor:
 
     def inspect(self):
         """Once its charts are drawn, the page fits the screen and axe finds nothing serious."""
-        pause = self.page.get_by_role("button", name="Pause")
-        pause.evaluate_all(
-            "buttons => buttons.forEach(each => each.click())"
-        )  # An update may reload the page.
+        pause = self.page.get_by_role("button", name="Pause")  # An update might reload the page.
+        pause.evaluate_all("buttons => buttons.forEach(each => each.click())")
         self.await_charts()
         if self.page.evaluate("document.documentElement.scrollWidth > innerWidth"):
             self._note("it is wider than the screen")

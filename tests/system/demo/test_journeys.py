@@ -74,12 +74,14 @@ def test_a_consumer_gets_the_answer_on_a_dark_phone_and_by_keyboard(visit):
 
 def test_an_open_home_page_shows_a_new_notice_by_itself(visit):
     reader, staff = visit(), visit("admin")
+    reader.page.clock.install()
     reader.open("/")
     reader.page.evaluate("window.neverReloaded = true")
     staff.open("/admin/")
     staff.follow("A notice to everyone")
     staff.fill(title="Maintenance <b>tonight</b>", text="Nothing will be late.")
     staff.follow(staff.main.locator("form button"))
+    reader.page.clock.fast_forward("00:20")
     expect(reader.panel("notices")).to_contain_text("Maintenance <b>tonight</b>")
     assert reader.page.evaluate("window.neverReloaded")
 
@@ -199,10 +201,10 @@ def test_the_market_monitor_reads_every_report_and_each_draws_its_chart(visit):
     expect(monitor.page.locator("#security tbody tr").first).to_be_visible()
     monitor.inspect()
     for path in [*(f"/reports/{slug}/" for slug in SIMULATED), "/projections/", "/explain/lmp/?bus=101"]:
-        monitor.open(path)
+        monitor.swap_in(path)
         if monitor.page.locator("#rows").count() or not path.startswith("/reports/"):
-            expect(monitor.page.locator(".chart")).to_contain_text("simulated data")
             monitor.await_charts()
+            expect(monitor.page.locator(".chart").first).to_contain_text("simulated data")
         else:
             monitor.reads("Nothing to report")
 
