@@ -58,7 +58,7 @@ def test_everyone_gets_a_page_with_no_one_elses_rows(full_market):
     assert "ALPHA_UNIT of ALPHA, 2026-01 EEA Failed 4" in said(pages["reliability-monitor"], "findings")
 
 
-def test_the_least_headroom_comes_first_and_asks_for_action(real_time):
+def test_the_least_headroom_comes_first_and_asks_for_action_until_the_month_ends(real_time, clock):
     scores = {
         "entity": ["SAFE", "TIGHT", "LOST"],
         "qse": "ALPHA",
@@ -70,6 +70,11 @@ def test_the_least_headroom_comes_first_and_asks_for_action(real_time):
     assert "LOST Cannot pass -40 TIGHT On track 3 SAFE On track 900" in said(page, "gredp")
     assert "GREDP LOST can no longer pass 2026-01." in said(page, "actions")
     assert "TIGHT" not in said(page, "actions")
+    clock.shift(20 * DAY)
+    register.represent_from(NOON.date(), {"LOST": "ALPHA"}, simulated=False)
+    alpha = signed_in("alpha-viewer")
+    for text in (alpha.get(PATH).text, alpha.get("/resource/?name=LOST").text):
+        assert [each for each in ("LOST", "Cannot pass", "can no longer") if each in text] == ["LOST"]
 
 
 def test_old_base_points_are_never_shown_as_current(real_time, clock):

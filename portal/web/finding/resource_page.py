@@ -20,6 +20,7 @@ from portal.web.finding.resources import visible_representations
 from portal.web.finding.subject_page import filter_string, respond, series_asked, subject, window
 from portal.web.parts.charts import lines, marked
 from portal.web.parts.presets import presets
+from portal.web.parts.standings import standings
 from settlements.charges.catalog import CHARGES
 from settlements.clock import HOUR, SCED_INTERVAL
 
@@ -55,13 +56,14 @@ def resource_page(request: HttpRequest) -> HttpResponse:
 def _fill(request: HttpRequest, context: dict[str, Any]) -> None:
     resource = _resource(request)
     reports = reports_for(request.user)
+    months = standings(resource.newest_rows("gredp-monthly", _MONTHS, "entity"))
     context.update(
         subject(resource.name, resource.simulated),
         spans=resource.spans,
         reports=[
             (each, column) for each in reports for column in ("resource", "entity") if column in each.keys
         ],
-        months=resource.newest_rows("gredp-monthly", _MONTHS, "entity").sort("month").reverse().to_dicts(),
+        months=months.sort("month").reverse().to_dicts(),
     )
     if CATALOG["statement-lines"] in reports:
         context.update(_charges(resource), sees_charges=True)

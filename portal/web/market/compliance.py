@@ -13,22 +13,25 @@ from portal.participants.models import User
 from portal.postings.query import RowQuery
 from portal.postings.rows import all_rows
 from portal.reports import CATALOG
+from portal.reports.performance import AT_RISK
 from portal.web.market.actions import Action, some_of
 from portal.web.market.latest import last_time
+from portal.web.parts.standings import standings
 from settlements.clock import DAY, day_start, operating_day
+from settlements.performance.monthly import CANNOT_PASS, HEADING_FOR_FAILURE, SHORT_OF_DATA
 
 _MOST_ROWS = 10
 _ONLY_BOUND = pl.col("kind").str.ends_with("constraint") & (pl.col("runs_violated").fill_null(0) == 0)
-_AT_RISK = {
-    "cannot pass": "can no longer pass {month}.",
-    "heading for failure": "is heading for failure in {month}.",
-    "short of data": "has too little telemetry for a verdict on {month}.",
+_WARNINGS = {
+    CANNOT_PASS: "can no longer pass {month}.",
+    HEADING_FOR_FAILURE: "is heading for failure in {month}.",
+    SHORT_OF_DATA: "has too little telemetry for a verdict on {month}.",
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Months:
-    """A monthly report's rows for some months up to the last that has any, the most urgent first."""
+    """A monthly report's rows for some months up to the last that has any."""
 
     query: RowQuery
     month: str
@@ -36,7 +39,7 @@ class Months:
     every_row: pl.DataFrame
 
     @classmethod
-    def of(cls, slug: str, user: User, count: int, *urgency: pl.Expr | str) -> "Months | None":
+    def of(cls, slug: str, user: User, count: int) -> "Months | None":
         query = RowQuery.parse(CATALOG[slug], user, QueryDict())
         if (latest := query.postings().filter(row_count__gt=0).last()) is None:
             return None
@@ -44,7 +47,10 @@ class Months:
         for _ in range(count - 1):
             first = _month_before(first)
         rows = all_rows(replace(query, start=day_start(first)))
-        return cls(query, latest.subject, rows.sort(*urgency, nulls_last=True))
+        return cls(query, latest.subject, rows)
+
+    def sorted_by(self, *urgency: pl.Expr | str) -> "Months":
+        return replace(self, every_row=self.every_row.sort(*urgency, nulls_last=True))
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -60,25 +66,30 @@ class Months:
 
 
 def headroom(user: User) -> Months | None:
-    is_safe = ~pl.col("outlook").is_in(list(_AT_RISK)).fill_null(False) & pl.col("compliant").fill_null(True)
+    if (scores := Months.of("gredp-monthly", user, 1)) is None:
+        return None
+    scores = replace(scores, every_row=standings(scores.every_row))
+    is_safe = ~pl.col("outlook").is_in(AT_RISK).fill_null(False) & pl.col("compliant").fill_null(True)
     is_unscored = pl.col("scored").eq_missing(0)
-    return Months.of("gredp-monthly", user, 1, is_safe, is_unscored, "failures_left", "passed_pct", "entity")
+    return scores.sorted_by(is_safe, is_unscored, "failures_left", "passed_pct", "entity")
 
 
 def findings(user: User) -> Months | None:
     newest_first = pl.col("month").rank("dense", descending=True)
-    return Months.of("gredp-non-compliance", user, 3, newest_first, "qse", "entity")
+    found = Months.of("gredp-non-compliance", user, 3)
+    return found and found.sorted_by(newest_first, "qse", "entity")
 
 
 def security(user: User) -> Months | None:
-    return Months.of("security-summary", user, 1, _ONLY_BOUND, -pl.col("runs"), "kind", "element")
+    summary = Months.of("security-summary", user, 1)
+    return summary and summary.sorted_by(_ONLY_BOUND, -pl.col("runs"), "kind", "element")
 
 
 def at_risk(scores: Months | None) -> list[Action]:
     if scores is None:
         return []
-    risky = scores.every_row.filter(pl.col("outlook").is_in(list(_AT_RISK))).to_dicts()
-    actions = [_about(row, _AT_RISK[row["outlook"]].format(month=row["month"]), scores) for row in risky]
+    risky = scores.every_row.filter(pl.col("outlook").is_in(AT_RISK)).to_dicts()
+    actions = [_about(row, _WARNINGS[row["outlook"]].format(month=row["month"]), scores) for row in risky]
     return some_of(actions, reverse("gredp"))
 
 
