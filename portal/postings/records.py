@@ -78,13 +78,13 @@ class JobRecord:
         periods = list(dict.fromkeys(self._posted))
         runs = Run.objects.filter(kind=self.reports[0].job, simulated=self.simulated)
         runs = runs_touching(runs, Period(periods[0].start, periods[-1].end))
-        postings = Posting.objects.visible_to(self.user).standing().filter(simulated=self.simulated)
+        standing = Posting.objects.visible_to(self.user).standing()
+        postings = standing.filter(simulated=self.simulated, run__in=runs, row_count__gt=0)
+        spans = postings.values_list("report", "run__period_start", "run__period_end").distinct()
         return {
             (slug, period)
             for whose, slugs in by_sole_owner(self.reports, self.user)
-            for slug, start, end in postings.filter(whose, report__in=slugs, run__in=runs, row_count__gt=0)
-            .values_list("report", "run__period_start", "run__period_end")
-            .distinct()
+            for slug, start, end in spans.filter(whose, report__in=slugs)
             for period in touched_by(Period(start, end), periods)
         }
 
@@ -124,7 +124,7 @@ def records_of(
     sharing: dict[tuple[str, bool, Timetable | None], list[Report]] = defaultdict(list)
     for each in states:
         sharing[each.query.report.job, each.query.simulated, each.timetable].append(each.query.report)
-    jobs = {}
+    jobs: dict[Report, JobRecord] = {}
     for (job, is_simulated, timetable), its_reports in sharing.items():
         failures = [run.period for run in failed if (run.kind, run.simulated) == (job, is_simulated)]
         record = JobRecord(its_reports, user, is_simulated, *_judged(timetable, window, failures))

@@ -13,7 +13,6 @@ from django.db.models.functions import Coalesce
 from portal.participants.access import Reader
 from portal.postings.calendar import OwedDays
 from portal.postings.models import LongestPeriod, Posting
-from portal.postings.notes import notes as notes
 from portal.postings.query import RowQuery, sole_owner
 from portal.postings.schedule import Schedule
 from portal.reports.declaration import Calendar, Every, Report
@@ -78,14 +77,15 @@ def timetable_of(job: str, due: Every | Calendar | str, simulated: bool, user: R
 
 
 def _latest_of_each(reports: Sequence[Report], user: Reader, simulated: bool | None) -> dict[str, Posting]:
-    """LongestPeriod has a row for each report with a posting, and each row is one look at an index."""
+    """It starts from LongestPeriod, which has a row for each report with a posting, and looks each one up."""
     newest_first = (
         Posting.objects.visible_to(user, OuterRef("report")).standing().order_by("-period_start", "-sequence")
     )
     series = (False, True) if simulated is None else (simulated,)
-    ids: list[int | None] = []
+    ids: list[int] = []
     for whose, slugs in by_sole_owner(reports, user):
         newest = (Subquery(newest_first.filter(whose, simulated=each).values("pk")[:1]) for each in series)
+        # Coalesce takes the first series that has one, and needs two arguments.
         ids += LongestPeriod.objects.filter(report__in=slugs).values_list(Coalesce(*newest, None), flat=True)
     return {each.report: each for each in Posting.objects.filter(pk__in=ids)}
 

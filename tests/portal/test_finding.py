@@ -1,7 +1,6 @@
 """The search box, type-ahead, the glossary, and the pages of a Settlement Point and a Resource."""
 
 import re
-from datetime import timedelta
 from html import unescape
 
 import pytest
@@ -13,7 +12,7 @@ from portal.web.finding.glossary import glossary
 from portal.web.finding.matching import matching_reports
 from settlements.charges.catalog import CHARGES, TERMS
 from settlements.clock import DAY, SETTLEMENT_INTERVAL
-from settlements.operations.ercot_files import EITHER_ZONE_PRICE
+from settlements.operations.ercot_history import EITHER_ZONE_PRICE
 from tests.portal import history, settlement
 from tests.portal.market import signed_in, submit
 from tests.samples import NOON, history_files
@@ -56,9 +55,8 @@ def test_a_section_finds_those_within_it_and_no_other():
     assert set(found("8.1.1")) == {
         slug for slug, each in CATALOG.items() if each.section.startswith("8.1.1.")
     }
-    assert [found(text) for text in ("7.5.60", "8.1.10", "NP6-999-CD", "prices zebra", "((", "the")] == [
-        []
-    ] * 6
+    for text in ("7.5.60", "8.1.10", "NP6-999-CD", "prices zebra", "((", "the"):
+        assert found(text) == [], text
 
 
 def test_the_glossary_has_every_charge_and_every_abbreviation_in_a_title_or_heading(db, client):
@@ -146,27 +144,12 @@ def test_a_resource_that_changes_hands_shows_each_qse_only_its_own_days(db):
     Representation.objects.filter(qse__code="ALPHA").update(last_day=NOON.date() - DAY)
     register.represent_from(NOON.date(), {"ALPHA_UNIT": "BETA"}, simulated=False)
     history.post_base_points(NOON - SETTLEMENT_INTERVAL, 222)
-    url = f"/resource/?name=ALPHA_UNIT&from={NOON.date() - timedelta(days=2)}"
+    url = f"/resource/?name=ALPHA_UNIT&from={NOON.date() - 2 * DAY}"
     for who, other, mw in (("alpha-viewer", "BETA from", [111]), ("beta", "ALPHA from", [222])):
         page = signed_in(who).get(url)
         assert (page.context["chart"].figure["data"][0]["y"], other in page.text) == (mw, False)
         assert f"Base Point (MW) {mw[0]}.00" in words(page)
     assert signed_in("staff").get(url).context["chart"].figure["data"][0]["y"] == [111, 222]
-
-
-def test_the_heat_map_keeps_the_repeated_hour_apart(db):
-    history.register_units()
-    first, entity = history.TIMES[3] - timedelta(hours=1), {"entity": "ALPHA_UNIT", "qse": "ALPHA"}
-    history.post(
-        "gredp-intervals",
-        first,
-        entity | {"interval_start": [first, history.TIMES[3]], "passed": [True, False]},
-    )
-    history.post("gredp-monthly", first, entity, subject="2025-11")
-    page = signed_in("alpha-viewer").get("/gredp/entity/?entity=ALPHA_UNIT&month=2025-11")
-    [(_, cells)] = page.context["days"]
-    shades = {hour: cell["shade"] for hour, cell in zip(page.context["hours"], cells, strict=True) if cell}
-    assert shades == {"1": "passed", "1 again": "failed-1"}
 
 
 def test_a_zone_price_that_the_file_leaves_in_doubt_is_still_drawn(db, client):

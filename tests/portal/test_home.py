@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from portal.jobs.real_time.disclosure import request_bus_lists
+from portal.jobs.real_time.schedule import request_bus_lists
 from portal.reports import CATALOG
 from portal.web.market.hexagons import MOST_CELLS, Hexagons
 from portal.web.market.legibility import breaks_of

@@ -182,16 +182,6 @@ def test_pages_stay_light_at_ercots_size_and_only_those_with_a_chart_load_plotly
     assert {"point", "statement"} & charted == {"point"}
 
 
-def test_the_list_of_statements_sorts(settled):
-    staff = signed_in("staff")
-    rising, falling = (
-        [each.posting.owner.code for each in staff.get("/statements/", {"sort": order}).context["statements"]]
-        for order in ("qse", "-qse")
-    )
-    assert rising == sorted(rising) == falling[::-1] != falling
-    assert "there is no column" in staff.get("/statements/?sort=net").text
-
-
 def test_more_disputes_and_portfolios_take_no_more_queries(settled):
     def add(number):
         line = settlement.line_url(settlement.statement_of("ALPHA"), settlement.OVER + 15 * number)

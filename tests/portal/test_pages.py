@@ -5,7 +5,7 @@ from django.template.loader import render_to_string
 from django.test import Client
 
 from portal.jobs.real_time.schedule import request_due_sced
-from settlements.clock import SCED_INTERVAL
+from settlements.clock import HOUR, SCED_INTERVAL
 from tests.portal import history
 from tests.portal.market import signed_in, submit, user, work
 from tests.samples import NOON, auction_files, awards_file
@@ -40,11 +40,9 @@ def test_a_page_opens_on_the_latest_until_asked_for_more(market, client, clock):
 
 def test_a_bad_filter_keeps_the_form_and_says_why(real_time, client):
     page = client.get("/reports/lmps/?from=soon")
-    assert (page.status_code, 'value="soon"' in page.text, "is not a date or time" in page.text) == (
-        400,
-        True,
-        True,
-    )
+    assert page.status_code == 400
+    assert 'value="soon"' in page.text
+    assert "is not a date or time" in page.text
 
 
 def test_names_from_files_stay_text(db, client):
@@ -92,6 +90,31 @@ def test_a_heading_sorts_the_whole_result_and_the_order_lasts_through_its_pages(
     assert '<th aria-sort="descending" class="number">' in last.text
     assert cells(client.get(url + link(last, "LMP ($/MWh)")), "number")[0] == "0.00"
     assert "sort: there is no column" in client.get(url + "?sort=colour").text
+
+
+def test_the_list_of_statements_sorts(settled):
+    staff = signed_in("staff")
+    rising, falling = (
+        [each.posting.owner.code for each in staff.get("/statements/", {"sort": order}).context["statements"]]
+        for order in ("qse", "-qse")
+    )
+    assert rising == sorted(rising) == falling[::-1] != falling
+    assert "there is no column" in staff.get("/statements/?sort=net").text
+
+
+def test_the_heat_map_keeps_the_repeated_hour_apart(db):
+    history.register_units()
+    first, entity = history.TIMES[3] - HOUR, {"entity": "ALPHA_UNIT", "qse": "ALPHA"}
+    history.post(
+        "gredp-intervals",
+        first,
+        entity | {"interval_start": [first, history.TIMES[3]], "passed": [True, False]},
+    )
+    history.post("gredp-monthly", first, entity, subject="2025-11")
+    page = signed_in("alpha-viewer").get("/gredp/entity/?entity=ALPHA_UNIT&month=2025-11")
+    [(_, cells)] = page.context["days"]
+    shades = {hour: cell["shade"] for hour, cell in zip(page.context["hours"], cells, strict=True) if cell}
+    assert shades == {"1": "passed", "1 again": "failed-1"}
 
 
 def test_presets_keep_the_other_filters_and_follow_a_history_that_has_ended(db, client, clock):

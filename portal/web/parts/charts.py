@@ -171,9 +171,3 @@ def waterfall(steps: Sequence[tuple[str, Decimal]], total: str, unit: str) -> Ch
         "margin": {"r": 48},
     }
     return Chart({"data": [trace], "layout": layout})
-
-
-def chart_of(report: Any, rows: pl.DataFrame, simulated: bool) -> Chart | None:
-    from portal.web.reports import chart
-
-    return chart.chart_of(report, rows, simulated)
