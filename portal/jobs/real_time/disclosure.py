@@ -12,7 +12,6 @@ from portal.intake.settlement import DELIVERY
 from portal.jobs.job import Job, Outcome
 from portal.jobs.real_time.posted import posted_rows
 from portal.jobs.real_time.sced import SCED
-from portal.jobs.real_time.schedule import request_bus_lists as request_bus_lists
 from portal.participants import register
 from portal.participants.access import Topic
 from portal.runs.models import Run, Status
