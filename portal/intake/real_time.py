@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from portal.intake.conditions import conditions_of, inputs_for
 from portal.intake.networks import market_of, network_at, read_network
-from portal.intake.rulebooks import rulebook_of
+from portal.intake.rule_edits import rulebook_of
 from portal.intake.submission import Checked, Submission
 from portal.participants import register
 from portal.participants.models import Participant
