@@ -49,12 +49,12 @@ def decimal_mark(
     if separator is None and bare.str.contains(r"^[-+]?\d+\.\d+$").any():
         return "."  # These may be a workbook's true numbers, whatever its text cells hold.
     point, comma = bare.str.contains(_POINT), bare.str.contains(_COMMA)
-    only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
+    says_point, says_comma = point & ~comma, comma & ~point
     if separator == "," and not in_force().is_stored:
         # Or one mistyped "1,5" would turn every 1.250 into 1250.
-        only_point += (bare.str.contains(_EITHER) & bare.str.contains(".", literal=True)).sum()
-    if only_point or only_comma:
-        return "," if only_comma > only_point else "."
+        says_point |= bare.str.contains(_EITHER) & bare.str.contains(".", literal=True)
+    if says_point.any() or says_comma.any():
+        return "," if says_comma.sum() > says_point.sum() else "."
     if _has(small := [column for column in small if column.dtype == pl.String], "[.,]"):
         return "," if _has(small, ",") else "."
     return "." if separator == "," or in_force().is_stored else "unknown"
