@@ -103,7 +103,7 @@ def withdraw_portfolio(request: Request, name: str, portfolio: str) -> Response:
 def auction_zip(request: Request, name: str) -> HttpResponse:
     """ERCOT's result zip. Unless the auction posts them, only staff and the market monitor get awards."""
     data, posting = result_zip(request.user, name)
-    # The attachment of simulated data gets its own mark.
+    # `attachment` marks a simulated file, which need not say so twice.
     file = posting.subject.removeprefix(f"{SIMULATED_PREFIX}.") + ".CRRAuctionResults.zip"
     return attachment(data, "application/zip", file, posting.simulated)
 

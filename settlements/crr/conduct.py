@@ -185,14 +185,14 @@ def _constraints(clearing: Clearing, network: Network) -> pl.DataFrame:
 
 def _credit(results: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
     """Each holder's own use. What others of its Counter-Party used is theirs."""
-    per_mw = pl.col("credit_rate") * pl.col("hours")
+
+    def dollars(mw: str) -> pl.Expr:
+        total = (pl.col("credit_rate") * pl.col("hours") * pl.col(mw).cast(pl.Float64)).sum()
+        return cents(fixed(total, 6))  # A float can fall just short of its half cent.
+
     used = (
         with_hours(results.filter("covered"))
         .group_by("account_holder")
-        .agg(
-            asked=cents((per_mw * pl.col("mw").cast(pl.Float64)).sum()),
-            used=cents((per_mw * pl.col("awarded_mw").cast(pl.Float64)).sum()),
-            binding=(pl.col("credit_price") > 0).any(),
-        )
+        .agg(asked=dollars("mw"), used=dollars("awarded_mw"), binding=(pl.col("credit_price") > 0).any())
     )
     return used.join(limits, on="account_holder", how="left").sort("account_holder")

@@ -10,7 +10,6 @@ from scipy.linalg import cho_factor, cho_solve
 from settlements.arrays import Flags, Floats, Ints
 from settlements.crr.clearing.programme import Programme
 
-# The most of each.
 _ROUNDS, _STEPS, _PIVOTS, _BISECTIONS = 25, 40, 8, 10
 # The band's width, as a share of a typical price.
 _WIDEST, _NARROWING, _NARROWEST = 0.4, 2.5, 1e-4

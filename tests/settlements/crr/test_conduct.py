@@ -1,6 +1,7 @@
-"""What happens around a clearing: offers that are left out, and the ids of awards."""
+"""What happens around a clearing: offers that are left out, the ids of awards, and credit used."""
 
 from datetime import date
+from decimal import Decimal
 
 import pytest
 
@@ -18,9 +19,9 @@ POSITION = f"BETA,OBL,RN_1,LZ_1,PeakWD,{FEBRUARY}"
 NETWORK = read_network(three_bus())
 
 
-def conducted(file, **terms):
+def conducted(file, month=MONTH, **terms):
     bids = read_portfolio(file).bids.accepted()
-    return conduct(Terms("Sample", [MONTH], 0.9, 1, NETWORK, **terms), bids, Rulebook().on(MONTH)).tables
+    return conduct(Terms("Sample", [month], 0.9, 1, NETWORK, **terms), bids, Rulebook().on(month)).tables
 
 
 @pytest.mark.parametrize(
@@ -44,3 +45,15 @@ def test_ones_own_id_does_not_place_a_rival_in_the_alphabet():
         return conducted(bid_file(*bids))["awards"].sort("crr_id")["account_holder"][0]
 
     assert set(map(first_of_equal_awards, range(2, 7))) == {"ALPHA", "BETA"}
+
+
+def test_half_a_cent_of_credit_rounds_up():
+    # March 2026 has 247 Off-peak hours, so each bid uses an odd number of half cents.
+    prices = [Decimal(cents).scaleb(-2) for cents in range(1, 200, 2)]
+    bids = (
+        f"1,H{n:03},BUY,OPT,RN_1,LZ_1,Off-peak,2026-03-01,2026-03-31,0.5,{price}"
+        for n, price in enumerate(prices)
+    )
+    credit = conducted(bid_file(*bids), date(2026, 3, 1))["credit"]
+    expected = [price * 247 / 2 + Decimal("0.005") for price in prices]
+    assert credit["asked"].to_list() == credit["used"].to_list() == expected
