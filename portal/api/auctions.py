@@ -87,7 +87,7 @@ def auction_detail(request: Request, name: str) -> Response:
     return Response(StandingSerializer({"auction": auction, **vars(Standing.of(request.user, auction))}).data)
 
 
-@extend_schema(responses=ReceiptSerializer)
+@extend_schema(responses={200: ReceiptSerializer})
 @api_view(["DELETE"])
 def withdraw_portfolio(request: Request, name: str, portfolio: str) -> Response:
     """Withdraw one of your portfolios before the close."""

@@ -11,7 +11,7 @@ from portal.auctions.models import CreditLimit, CrrAuction, State
 from portal.intake.auction_results import Finished
 from portal.intake.models import Input
 from portal.intake.networks import cases_and_change_tables, contingency_choice
-from portal.intake.rulebooks import rulebook_of
+from portal.intake.rule_edits import rulebook_of
 from portal.intake.submission import Checked, Submission
 from portal.participants import register
 from portal.participants.models import Participant

@@ -152,7 +152,7 @@ def _output(auction: Auction, network: Network, rules: Rules, notes: list[str]) 
         },
         summary={
             "auction": auction.name,
-            "value": float(round(awarded_value(auction), 2)),
+            "value": float(awarded_value(auction)),
             "net_amount": str(invoices["amount"].sum()),
             "rules": rules.record(),
         },

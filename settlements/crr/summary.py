@@ -9,13 +9,14 @@ from settlements.crr.auction import Auction, with_hours
 from settlements.crr.conduct import NOT_HELD
 from settlements.crr.invoices import invoice_lines
 from settlements.errors import some_of
+from settlements.rounding import cents
 from settlements.rulebook import Rules
 
 
 def awarded_value(auction: Auction) -> Decimal:
     """What the awarded bids were willing to pay, less what the awarded offers asked."""
     value = award_value(pl.col("awarded_mw") * pl.col("hours"), "bid_price")
-    return Decimal(with_hours(auction.tables["bid_results"]).select(value.sum()).item())
+    return Decimal(with_hours(auction.tables["bid_results"]).select(cents(value.sum())).item())
 
 
 def summary(auction: Auction, rules: Rules) -> list[str]:

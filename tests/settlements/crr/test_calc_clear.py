@@ -1,6 +1,7 @@
 """`calc crr-clear`, as its user runs it. `auction_samples` works out the expected values."""
 
 import io
+import json
 
 import polars as pl
 import pytest
@@ -132,3 +133,8 @@ def test_a_faulty_bid_is_named_by_row_and_column(clear, tmp_path, change, column
 )
 def test_a_broken_portfolio_is_refused(clear, lines, cause):
     assert cause in clear(source("bids.xml", *lines))
+
+
+def test_half_a_cent_of_bid_value_rounds_up(clear, tmp_path):
+    clear(bid_file("1,A,BUY,OBL,1,3,Off-peak,2026-03-01,2026-03-31,0.5,0.15"))  # 247 hours make $18.525.
+    assert json.loads((tmp_path / "out/summary.json").read_text())["value"] == 18.53
