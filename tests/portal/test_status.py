@@ -12,7 +12,7 @@ from portal.reports import CATALOG
 from portal.reports.declaration import Every
 from settlements.clock import DAY, HOUR, SCED_INTERVAL, Period, central_iso, day_start
 from settlements.errors import InputError
-from tests.portal import settlement
+from tests.portal import history, settlement
 from tests.portal.dashboard import count_queries
 from tests.portal.market import rows, signed_in, submit, submit_tables, with_token, work
 from tests.samples import NOON, source, steady_fleet, zone_load
@@ -225,6 +225,18 @@ def test_a_newly_declared_report_has_a_status(real_time, client, monkeypatch):
     new = replace(CATALOG["lmps"], slug="new", job="new", due=Every(DAY, HOUR))
     monkeypatch.setitem(CATALOG, "new", new)
     assert (record(client, "new")["state"], record(client, "new")["counts"]["due"]) == ("nothing yet", 0)
+
+
+def test_each_report_is_in_the_real_series_unless_the_reader_sees_only_a_simulated_one(db, client):
+    history.register_units()
+    history.post_base_points(NOON, 1, units=["BETA_UNIT"])
+    history.post_prices(NOON, 1, simulated=True)
+    for slug, state in (("lmps", ("simulated", "posted")), ("base-points", ("real", "nothing yet"))):
+        found = record(signed_in("alpha-viewer"), slug)
+        assert (found["series"], found["state"]) == state
+    assert record(client, "lmps", series="real")["state"] == "nothing yet"
+    history.post_prices(NOON - DAY, 1)
+    assert [record(client, "lmps")[name] for name in ("series", "state")] == ["real", "posted"]
 
 
 def test_the_queries_are_few_and_do_not_grow_with_the_reports_of_a_job(market, monkeypatch):
