@@ -18,14 +18,13 @@ from portal.web.market.actions import Action, some_of
 from portal.web.market.latest import last_time
 from portal.web.parts.standings import standings
 from settlements.clock import DAY, day_start, operating_day
-from settlements.performance.monthly import CANNOT_PASS, HEADING_FOR_FAILURE, SHORT_OF_DATA
 
 _MOST_ROWS = 10
 _ONLY_BOUND = pl.col("kind").str.ends_with("constraint") & (pl.col("runs_violated").fill_null(0) == 0)
 _WARNINGS = {
-    CANNOT_PASS: "can no longer pass {month}.",
-    HEADING_FOR_FAILURE: "is heading for failure in {month}.",
-    SHORT_OF_DATA: "has too little telemetry for a verdict on {month}.",
+    "cannot pass": "can no longer pass {month}.",
+    "heading for failure": "is heading for failure in {month}.",
+    "short of data": "has too little telemetry for a verdict on {month}.",
 }
 
 
