@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from django.utils import timezone
 
-from portal.intake.rulebooks import rulebook_of
+from portal.intake.rule_edits import rulebook_of
 from portal.participants.access import Reader
 from portal.postings.query import postings_of
 from portal.postings.schedule import MOST_DAYS, Result
