@@ -90,12 +90,17 @@ def resources_on(registered: pl.DataFrame, day: date, simulated: bool) -> pl.Dat
     return listed_on(registered, day).with_columns(qse=qse)
 
 
+def key_of(layout: Layout) -> pl.Expr:
+    """A QSE's code may be written in any letter case."""
+    return pl.struct(pl.col(name).str.to_uppercase() if name == "qse" else name for name in layout.key)
+
+
 def combined(inputs: Sequence[Input], layout: Layout) -> pl.DataFrame | None:
     """Of rows with the same key, the later delivery's counts."""
     parts = [each.table(layout.title) for each in inputs if layout.title in each.tables]
     if not parts:
         return None
-    return pl.concat(parts, how="diagonal").unique(layout.key, keep="last", maintain_order=True).collect()
+    return pl.concat(parts, how="diagonal").filter(key_of(layout).is_last_distinct()).collect()
 
 
 def table_near(period: Period, simulated: bool, layout: Layout) -> pl.DataFrame | None:

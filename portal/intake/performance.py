@@ -6,7 +6,7 @@ from functools import partial
 import polars as pl
 from django.utils import timezone
 
-from portal.intake.fleets import listings, registered_resources, table_near
+from portal.intake.fleets import key_of, listings, registered_resources, table_near
 from portal.intake.submission import Checked, Submission
 from portal.participants import register
 from portal.storage.files import parquet_bytes
@@ -109,7 +109,8 @@ def _ends_replaced(fleet: Fleet, period: Period, simulated: bool) -> list[dateti
         if (new := fleet.table(layout)) is not None:
             earlier = table_near(period, simulated, layout)
             if earlier is not None:
-                replaced = earlier.join(new, on=layout.key, how="semi", nulls_equal=True)
+                key = key_of(layout)
+                replaced = earlier.join(new.select(key=key), left_on=key, right_on="key", how="semi")
                 ends += (replaced["end"].drop_nulls() + events.REACH).to_list()
     return [each.astimezone(UTC) for each in ends]
 

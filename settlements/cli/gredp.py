@@ -19,7 +19,7 @@ from settlements.performance.fleet_files import read_fleet
 from settlements.performance.intervals import ESTIMATE_NOTE, score
 from settlements.performance.layouts import EVENTS
 from settlements.performance.monthly import monthly_statistics, totals
-from settlements.performance.registration import intervals_due, roster
+from settlements.performance.registration import days_due, roster
 from settlements.performance.regulation import regulation_limits
 from settlements.performance.streaming import average
 from settlements.rulebook import Rulebook
@@ -77,5 +77,5 @@ def calculate(options: argparse.Namespace, rulebook: Rulebook) -> Output:
 
 def _month(fleet: Fleet, rulebook: Rulebook, month: date, counts: list[pl.DataFrame]) -> pl.DataFrame:
     rosters = ((day, roster(fleet.resources, rulebook.on(day))) for day in Period.of_month(month).days())
-    due = intervals_due(rosters) if fleet.resources["dated"].any() else None
-    return monthly_statistics(counts, rulebook.on(month), due)
+    stated = days_due(rosters) if fleet.resources["dated"].any() else None
+    return monthly_statistics(counts, rulebook.on(month), stated)

@@ -29,6 +29,8 @@ MEANS = ("atg", "abp", "ari", "aepfr", "lsl")
 GAPS = ("telemetry", "Base Point", "regulation", "frequency", "several series")
 """What an interval can lack. The first four go with the first four of MEANS."""
 NO_TELEMETRY, NO_GAP = 0, len(GAPS)
+EVE_INTERVALS = 3
+"""The last of the day before. A DSR's outage in two of them reaches today, and the third shows its status."""
 # A ramp forgets its past as fast as runs follow each other, and wholly after a five-minute pause.
 _RAMP_MEMORY = 6 * HOUR
 _ONES = np.ones(SAMPLES_PER_INTERVAL)
@@ -53,6 +55,7 @@ class Day:
         )
         self.means = {name: np.full(self.shape, np.nan) for name in MEANS}
         self.gap, self.any_status = np.zeros(self.shape, np.uint8), np.zeros(self.shape, np.uint16)
+        self._eve_status = np.zeros((self.shape[0], EVE_INTERVALS), np.uint16)
         self.released, self.known = np.zeros(self.shape, np.uint8), np.zeros(self.shape, np.uint8)
         """Counts of instants: those at which it was released, and those at which its status was known."""
         self.some_released: dict[tuple[str, str], NDArray[np.uint8]] = {}
@@ -73,8 +76,9 @@ class Day:
         return (self.ramps or self._read_runs()[0]).by_interval(self.shape)[0]
 
     def instants(self, intervals: slice | Ints) -> Ints:
-        """Intervals by their 75 instants, in microseconds."""
-        starts = self.start + np.arange(self.shape[1])[intervals, None] * INTERVAL_MICROS
+        """Intervals by their 75 instants, in microseconds. Negative numbers are the day before's."""
+        numbers = np.arange(self.shape[1])[intervals] if isinstance(intervals, slice) else intervals
+        starts = self.start + numbers[:, None] * INTERVAL_MICROS
         return np.asarray(starts + np.arange(SAMPLES_PER_INTERVAL) * SAMPLE_MICROS)
 
     def held(self, table: pl.DataFrame | None, column: str) -> Floats:
@@ -123,6 +127,18 @@ class Day:
                 if name not in self.means:
                     self.means[name] = np.full(self.shape, np.nan)
                 self.means[name][place, span] = self.mean(values[name])
+
+    def fill_eve(self, place: int, intervals: Ints, rows: Rows) -> None:
+        """Keeps what today needs of some of the EVE_INTERVALS, which count back from -1."""
+        row = self._rows_at(rows["time"], self.instants(intervals), False)
+        self._eve_status[place, intervals] = np.bitwise_or.reduce(_at(rows["status"], row), axis=1)
+        if intervals[-1] == -1:
+            self._last_regulation[place] = _at(rows["regulation_mw"], row)[-1, -1]
+
+    def status_around(self, places: Ints, interval: int) -> int:
+        """The bits of these Resources' statuses in an interval and the one before, as far back as the eve."""
+        status, at = np.hstack([self._eve_status[places], self.any_status[places]]), interval + EVE_INTERVALS
+        return int(np.bitwise_or.reduce(status[:, max(at - 1, 0) : max(at + 1, 0)], axis=None))
 
     def sampled(
         self, member: dict[str, Any], span: slice, rows: Rows, every_four_seconds: bool = False

@@ -17,6 +17,8 @@ from settlements.rulebook import Rules
 _MINUTE = timedelta(minutes=1)
 REACH = 2 * HOUR
 """The furthest that an event's exclusion lasts beyond its end."""
+MEASURED_FOR = _MINUTE
+"""How long after a Forced Outage its frequency deviation is sought, if none was recorded."""
 _LARGE_DEVIATION_HZ = 0.05
 _DEPLOYMENTS = {
     "rrs-deployment": ("RRS", 10),
@@ -111,7 +113,7 @@ def _deviation(event: Event, frequency: pl.DataFrame | None) -> float:
         return float(abs(event["deviation_hz"]))
     if frequency is None:
         return 0.0
-    after = pl.col("time").is_between(event["start"], event["start"] + _MINUTE)
+    after = pl.col("time").is_between(event["start"], event["start"] + MEASURED_FOR)
     hz = frequency.filter(after)["hz"].drop_nulls()
     return float(np.abs(hz.to_numpy() - NOMINAL_HZ).max(initial=0.0).round(6))
 

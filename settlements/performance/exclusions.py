@@ -16,6 +16,8 @@ from settlements.performance.entities import DECIMALS, Entities
 from settlements.performance.layouts import EVENTS, FREQUENCY
 
 DATA_MISSING = "data missing"
+TELEMETRY_MISSING = f"{DATA_MISSING}: {GAPS[NO_TELEMETRY]}"
+IN_PORTFOLIO = "scored in its DSR Portfolio"
 
 Reason = tuple[str, Flags]
 
@@ -38,13 +40,13 @@ def _reasons(day: Day, entities: Entities, expected: Floats) -> Iterator[Reason]
 
     yield "storage has no rule before RTC+B", entities.of_kind("ESR") & (not has_rtcb)
     yield from recorded.items()
-    yield f"{DATA_MISSING}: {GAPS[NO_TELEMETRY]}", gap == NO_TELEMETRY
+    yield TELEMETRY_MISSING, gap == NO_TELEMETRY
     yield from claimed
     yield "ONTEST", status & bits.ON_TEST > 0
     yield "STARTUP", (status & bits.STARTING > 0) & has_nprr348
     yield "not available for control", is_load & ~given["released"]
     yield "not On-Line and released to SCED", ~given["released"]
-    yield "scored in its DSR Portfolio", status & bits.DYNAMIC > 0
+    yield IN_PORTFOLIO, status & bits.DYNAMIC > 0
     for number, series in enumerate(GAPS[1:], 1):
         yield f"{DATA_MISSING}: {series}", gap == number
     if "dbpos" in given:
@@ -70,7 +72,7 @@ def _of_events(day: Day, entities: Entities) -> dict[str, Flags]:
         for reason, whom, start, end in events.exclusions(event, day.fleet.table(FREQUENCY), day.rules):
             mask = masks.setdefault(reason, np.zeros(entities.columns["gap"].shape, np.bool_))
             during = slice(_interval_at(day, start), _interval_at(day, end, beyond=True))
-            mask[_covered(day, entities, event, whom), during] = True
+            mask[:, during] |= np.broadcast_to(_covered(day, entities, event, whom), mask.shape)[:, during]
     return {reason: masks[reason] for reason in sorted(masks)}
 
 
@@ -80,7 +82,10 @@ def _interval_at(day: Day, moment: datetime, beyond: bool = False) -> int:
 
 
 def _covered(day: Day, entities: Entities, event: events.Event, whom: events.Whom) -> Flags:
-    """Its `resource` may be a train, group or portfolio. One that names a QSE never reaches another's."""
+    """Entities by intervals, or by one column for all of them.
+
+    Its `resource` may be a train, group or portfolio. One that names a QSE never reaches another's.
+    """
     name = event["resource"] or ""
     members = day.roster.with_row_index("place").filter(
         pl.any_horizontal(pl.col("resource", "train", "group") == name)
@@ -88,17 +93,18 @@ def _covered(day: Day, entities: Entities, event: events.Event, whom: events.Who
     qses = [event["qse"]] if event["qse"] else members["qse"].drop_nulls().to_list()
     own = pl.col("qse").str.to_uppercase().is_in([each.upper() for each in qses])
     named = pl.col("entity").is_in([name, *members["entity"]]) & (own | (not qses))
-    at = _interval_at(day, event["start"])
-    status = day.any_status[members["place"].to_numpy(), max(at - 1, 0) : at + 1]
-    was_dynamic = bool((status & bits.DYNAMIC).any())
+
+    def where(test: pl.Expr) -> Flags:
+        return np.asarray(entities.labels.select(test.fill_null(False)).to_numpy())
+
     portfolio = own & (pl.col("kind") == "DSR")
-    # A Resource that tripped just before midnight has no DSR status left to show today.
-    is_from_yesterday = event["start"] < day.period.start and not members.is_empty()
-    covers = {
-        "all": pl.col("entity").is_not_null(),
-        "qse": own,
-        "entity": named | (portfolio & was_dynamic),
-        "load": named & (pl.col("kind") == "CLR"),
-        "portfolio": portfolio & (was_dynamic or is_from_yesterday),
-    }[whom]
-    return np.asarray(entities.labels.select(covers.fill_null(False)).to_series().to_numpy())
+    if whom == "portfolio":
+        at = (event["start"] - day.period.start) // SCED_INTERVAL
+        was_dynamic = day.status_around(members.filter(own)["place"].to_numpy(), at) & bits.DYNAMIC > 0
+        return where(portfolio & was_dynamic)
+    if whom == "entity":
+        is_named = where(named)
+        in_portfolio = (entities.columns["status"][is_named[:, 0]] & bits.DYNAMIC).any(axis=0)
+        return np.asarray(is_named | (where(portfolio) & in_portfolio))
+    others = {"all": pl.col("entity").is_not_null(), "qse": own, "load": named & (pl.col("kind") == "CLR")}
+    return where(others[whom])

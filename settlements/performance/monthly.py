@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from settlements.clock import SCED_INTERVAL, Period
+from settlements.clock import SCED_INTERVAL, Period, operating_day_of
+from settlements.performance.coverage import ENTITY, coverage
 from settlements.performance.events import UNREVIEWED
-from settlements.performance.exclusions import DATA_MISSING
+from settlements.performance.exclusions import DATA_MISSING, IN_PORTFOLIO, TELEMETRY_MISSING
 from settlements.rulebook import Rules
 
 BANDS = ("below_2_5", "2_5_to_5", "above_5")
@@ -21,12 +22,14 @@ _FEWEST_FOR_A_TREND = 36
 
 
 def totals(intervals: pl.DataFrame) -> pl.DataFrame:
-    """Counts for each entity and QSE, which add up from day to day."""
+    """Counts for each entity, QSE and day."""
     counted = {
         "scored": pl.col("passed").is_not_null(),
         "passed": pl.col("passed"),
         "calculated": pl.col("excluded").is_null(),
         "with_data": HAS_DATA,
+        "with_telemetry": pl.col("excluded").ne_missing(TELEMETRY_MISSING),
+        "in_portfolio": pl.col("excluded").eq_missing(IN_PORTFOLIO),
         "unreviewed": IS_UNREVIEWED,
         "released": pl.col("released"),
         "regulating": pl.col("regulating"),
@@ -36,33 +39,31 @@ def totals(intervals: pl.DataFrame) -> pl.DataFrame:
         for band, inside in zip(BANDS, (gredp < 2.5, gredp.is_between(2.5, 5.0), gredp > 5.0), strict=True):
             counted[f"{prefix}{unit}_{band}"] = inside & pl.col("regulating") if prefix else inside
     marked = intervals.select(
-        "entity", "qse", "kind", "estimate", through=pl.when(HAS_DATA).then("interval_start"), **counted
+        *(*ENTITY, "kind", "estimate"),
+        day=operating_day_of(pl.col("interval_start")),
+        through=pl.when(HAS_DATA).then("interval_start"),
+        **counted,
     )
-    return marked.group_by("entity", "qse", maintain_order=True).agg(
+    return marked.group_by(*ENTITY, "day", maintain_order=True).agg(
         pl.last("kind"), pl.col("estimate").any(), pl.max("through"), pl.col(list(counted)).sum()
     )
 
 
 def monthly_statistics(
-    days: Iterable[pl.DataFrame], rules: Rules, due: pl.DataFrame | None = None
+    days: Iterable[pl.DataFrame], rules: Rules, stated: pl.DataFrame | None = None
 ) -> pl.DataFrame:
     """From the `totals` of the days of `rules.day`'s month. Shares are percentages.
 
-    `due` has the intervals of entities that are registered for part of the month. Others owe all of it.
+    `stated` is as for `coverage`.
     """
-    month = Period.of_month(rules.day)
-    whole = len(month.steps(SCED_INTERVAL))
-    by_day = pl.concat(days)
-    sums = by_day.group_by("entity", "qse").agg(
+    month, by_day = Period.of_month(rules.day), pl.concat(days)
+    sums = by_day.group_by(ENTITY).agg(
         pl.last("kind"),
         pl.col("estimate").any(),
-        pl.max("through"),
-        pl.exclude("kind", "estimate", "through").sum().cast(pl.Int64),
+        pl.exclude("kind", "estimate", "day", "through", "with_data").sum().cast(pl.Int64),
     )
-    if due is not None:
-        sums = sums.join(due, on=["entity", "qse"], how="left")
-    in_month = pl.lit(whole) if due is None else pl.col("due").fill_null(whole)
-    scored, passed, with_data = pl.col("scored"), pl.col("passed"), pl.col("with_data")
+    sums = sums.join(coverage(by_day, month, stated), on=ENTITY, nulls_equal=True)
+    scored, passed, with_data, in_month = map(pl.col, ("scored", "passed", "with_data", "due"))
     required = pl.when(kind="IRR").then(rules.value("PASS_SHARE_IRR")).otherwise(rules.value("PASS_SHARE"))
     after_last_data = (pl.lit(month.end) - pl.col("through")).dt.total_seconds() // SCED_INTERVAL.seconds - 1
     left = pl.min_horizontal(after_last_data, in_month - with_data)

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from settlements.clock import DAY, SCED_INTERVAL, Period
+from settlements.clock import DAY
 from settlements.errors import InputError
 from settlements.formats.participants import check_codes
 from settlements.formats.table import PLACE, refuse_rows
@@ -41,15 +41,12 @@ def roster(resources: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     return listed.sort("entity", "qse", "resource")
 
 
-def intervals_due(rosters: Iterable[tuple[date, pl.DataFrame]]) -> pl.DataFrame:
-    """For each entity whose days were stated. A day that merely had no delivery excuses nothing."""
+def days_due(rosters: Iterable[tuple[date, pl.DataFrame]]) -> pl.DataFrame:
+    """Those of each entity whose days were stated. A day that merely had no delivery excuses nothing."""
     days = pl.concat(
-        listed.group_by("entity", "qse").agg(
-            pl.all("dated"), due=len(Period.of_days(day).steps(SCED_INTERVAL))
-        )
-        for day, listed in rosters
+        listed.group_by("entity", "qse").agg(pl.all("dated"), day=pl.lit(day)) for day, listed in rosters
     )
-    return days.group_by("entity", "qse").agg(pl.all("dated"), pl.sum("due")).filter("dated").drop("dated")
+    return days.filter(pl.all("dated").over("entity", "qse")).drop("dated")
 
 
 def refuse_clashes(new: pl.DataFrame, registered: pl.DataFrame) -> None:

@@ -7,11 +7,12 @@ from functools import lru_cache
 import numpy as np
 
 from settlements.arrays import Ints
-from settlements.clock import DAY, Period, operating_day
+from settlements.clock import DAY, SCED_INTERVAL, Period, operating_day
 from settlements.errors import Fault, InputError
 from settlements.performance import telemetry
-from settlements.performance.day import INTERVAL_MICROS, SAMPLE_MICROS, Day
+from settlements.performance.day import EVE_INTERVALS, INTERVAL_MICROS, SAMPLE_MICROS, Day
 from settlements.performance.fleet import Fleet
+from settlements.performance.layouts import EVENTS, REGULATION_SERVICE
 from settlements.performance.ramp import INTERVAL_SECONDS
 from settlements.performance.telemetry import OutOfOrder, Rows
 from settlements.rulebook import Rulebook, Rules
@@ -20,10 +21,10 @@ MAX_DAYS = 400
 
 
 def telemetry_needed(rules: Rules) -> Period:
-    """The day, and the edges of its neighbours from which values hold or are interpolated."""
-    day = Period.of_days(rules.day)
-    edge = timedelta(seconds=max(rules.value("TELEMETRY_HOLD"), rules.value("INTERPOLATION_SPAN")))
-    return Period(day.start - edge, day.end + edge)
+    """The day and its eve, and the edges from which values hold or are interpolated."""
+    day, hold = Period.of_days(rules.day), timedelta(seconds=rules.value("TELEMETRY_HOLD"))
+    edge = max(hold, timedelta(seconds=rules.value("INTERPOLATION_SPAN")))
+    return Period(day.start - max(edge, EVE_INTERVALS * SCED_INTERVAL + hold), day.end + edge)
 
 
 def average(fleet: Fleet, rulebook: Rulebook) -> tuple[list[Day], Period | None]:
@@ -61,6 +62,7 @@ class _Pass:
         """By Resource: its first unfilled interval, and the rows that bear on that."""
         self.with_rows: set[date] = set()
         self.first, self.last = 1 << 62, 0
+        self.needs_eves = any(fleet.table(each) is not None for each in (EVENTS, REGULATION_SERVICE))
 
     def run(self, batches: Iterable[Rows]) -> tuple[list[Day], Period | None]:
         for resource, rows in telemetry.stretches(batches):
@@ -109,16 +111,23 @@ class _Pass:
             at = int(np.searchsorted(time, _numbers(day)[1] * INTERVAL_MICROS))
 
     def _fill(self, resource: int, start: int, end: int, rows: Rows, every_four_seconds: bool) -> None:
+        name = self.names[resource]
         while start < end:
             today = _day_of(start)
             first, beyond = _numbers(today)
-            if today not in self.days and not self.only:
-                if finished := self.days.get(today - 2 * DAY):
-                    finished.ramps = None
-                self.days[today] = Day(self.fleet, self.fleet.rules(self.rulebook, today))
-            if (day := self.days.get(today)) and (place := day.place.get(self.names[resource])) is not None:
-                day.fill(place, slice(start - first, min(end, beyond) - first), rows, every_four_seconds)
+            stop, eve = min(end, beyond), max(start, beyond - EVE_INTERVALS)
+            if (day := self._day(today)) and name in day.place:
+                day.fill(day.place[name], slice(start - first, stop - first), rows, every_four_seconds)
+            if self.needs_eves and eve < stop and (day := self._day(today + DAY)) and name in day.place:
+                day.fill_eve(day.place[name], np.arange(eve, stop) - beyond, rows)
             start = beyond
+
+    def _day(self, day: date) -> Day | None:
+        if day not in self.days and not self.only:
+            if finished := self.days.get(day - 2 * DAY):
+                finished.ramps = None
+            self.days[day] = Day(self.fleet, self.fleet.rules(self.rulebook, day))
+        return self.days.get(day)
 
 
 def _moment(interval: int) -> datetime:

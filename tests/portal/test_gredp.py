@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from tests.portal.market import rows, submit, with_token
-from tests.samples import NOON, battery_file, fleet_files, steady_fleet
+from tests.samples import NOON, battery_file, fleet_files, source, steady_fleet
 
 pytestmark = pytest.mark.django_db
 
@@ -44,3 +44,14 @@ def test_a_late_previous_day_carries_its_ramp_over_midnight():
     assert scores(interval_start=midnight.isoformat()) == {"R": (0, False)}
     submit("gredp", day(-600, 100))
     assert scores(interval_start=midnight.isoformat()) == {"R": (15.2, False)}  # 130 less the ramp's 114.8
+
+
+def test_the_next_days_frequency_decides_an_outage_in_the_last_minute():
+    midnight = NOON + timedelta(hours=12)
+    outage = source(
+        "events.csv", "start,kind", f"{(midnight - timedelta(seconds=10)).isoformat()},forced-outage"
+    )
+    submit("gredp", [*steady_fleet({("R", "Q"): 150}, midnight - timedelta(minutes=5)), outage])
+    assert scores() == {"R": (50, False)}
+    submit("gredp", [source("frequency.csv", "time,hz", f"{midnight.isoformat()},59.9")])
+    assert scores() == {}

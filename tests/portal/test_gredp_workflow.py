@@ -67,12 +67,9 @@ def test_each_hour_shows_the_telemetry_that_never_came(clock):
 
 def test_an_event_corrects_the_days_that_it_reaches():
     submit("gredp", steady_fleet(ALPHA))
-    for withdrawn, expected in (("", "abnormal operations"), ("true", 50)):
-        submit(
-            "gredp",
-            [source("events.csv", "start,end,kind,withdrawn", f"{after(0)},{after(5)},abnormal,{withdrawn}")],
-            reason="Storm",
-        )
+    for ending, expected in (("ALPHA,", "abnormal operations"), ("Alpha,true", 50)):
+        event = f"{after(0)},{after(5)},abnormal,{ending}"
+        submit("gredp", [source("events.csv", "start,end,kind,qse,withdrawn", event)], reason="Storm")
         assert intervals() == [expected]
 
 
@@ -338,3 +335,5 @@ def test_a_resource_registered_for_one_day_owes_only_that_day(clock):
     assert standing() == [None]
     register("ALPHA_UNIT,ALPHA,GEN,N,,,2026-01-15,2026-01-15")
     assert standing() == [False]
+    register("ALPHA_UNIT,ALPHA,GEN,N,,,2026-01-20,")
+    assert standing() == [None]

@@ -1,13 +1,13 @@
 """When a day is scored: on new input, on a request or decision, and each hour while it lasts."""
 
 from collections.abc import Collection
-from datetime import date
+from datetime import date, datetime
 
 import polars as pl
 from django.conf import settings
 from django.utils import timezone
 
-from portal.intake.fleets import Case, is_estimate, listings, telemetry_days
+from portal.intake.fleets import Case, is_estimate, listings, table_near, telemetry_days
 from portal.intake.models import Input
 from portal.intake.rulebooks import rulebook_of
 from portal.jobs.performance.notices import NOTIFY
@@ -18,7 +18,8 @@ from portal.reports import CATALOG
 from portal.runs.models import Run, Status
 from settlements.clock import DAY, HOUR, Period, central_iso, hour_start, operating_day
 from settlements.errors import InputError
-from settlements.performance.layouts import CRITERIA
+from settlements.performance.events import MEASURED_FOR
+from settlements.performance.layouts import CRITERIA, EVENTS, FREQUENCY, RESOURCES
 
 
 def request_days(days: Collection[date], simulated: bool, trigger: str, reason: str) -> list[Run]:
@@ -67,10 +68,16 @@ def after_delivery(delivery: Input, reason: str) -> list[Run]:
     """Its own days, and scored days that it bears on. Ramps and held values reach into the next day."""
     simulated, trigger = delivery.simulated, str(delivery.uid)
     reach = Period(
-        delivery.period_start - HOUR * is_estimate(delivery),
+        _earliest_reached(delivery),
         delivery.period_end + (DAY if "base_points" in delivery.tables else HOUR),
     )
-    runs = request_days(telemetry_days(delivery) | _scored_days(reach, simulated), simulated, trigger, reason)
+    days = telemetry_days(delivery) | _scored_days(reach, simulated)
+    runs = request_days(days, simulated, trigger, reason)
+    if RESOURCES.title in delivery.tables:
+        # It changes what an entity owes, even where none of its days has been scored.
+        gathered = Run.objects.filter(kind=MONTHLY.kind, simulated=simulated).overlapping(delivery.period)
+        months = set(map(operating_day, gathered.values_list("period_start", flat=True).distinct()))
+        runs += _request_months(months - {day.replace(day=1) for day in days}, simulated, trigger, reason)
     today = Period.of_days(operating_day(timezone.now()))
     if not Run.objects.filter(kind=POST_CRITERIA.kind, simulated=simulated).exists():
         runs.append(POST_CRITERIA.request(RULEBOOK_VALUES, today, simulated=simulated, trigger="first"))
@@ -82,6 +89,19 @@ def after_delivery(delivery: Input, reason: str) -> list[Run]:
             for day in delivery.table(CRITERIA.title).collect()["approved"].unique().sort()
         ]
     return runs
+
+
+def _earliest_reached(delivery: Input) -> datetime:
+    """An estimate interpolates back, and frequency can decide a Forced Outage just before it."""
+    start = delivery.period_start
+    if is_estimate(delivery):
+        return start - HOUR
+    before = Period(start - MEASURED_FOR, start)
+    events = table_near(before, delivery.simulated, EVENTS) if FREQUENCY.title in delivery.tables else None
+    if events is None:
+        return start
+    outages = events.filter(pl.col("start") >= before.start, kind="forced-outage")
+    return min([start, *outages["start"]])
 
 
 def after_request(request: Input, _: str) -> list[Run]:

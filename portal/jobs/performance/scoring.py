@@ -27,7 +27,7 @@ from settlements.performance.emergencies import alert_statistics, alerts, during
 from settlements.performance.intervals import score
 from settlements.performance.layouts import CRITERIA, EVENTS
 from settlements.performance.monthly import HAS_DATA, monthly_statistics, totals
-from settlements.performance.registration import intervals_due, roster
+from settlements.performance.registration import days_due, roster
 from settlements.performance.regulation import regulation_limits
 from settlements.performance.streaming import average_day, telemetry_needed
 from settlements.performance.trace import trace
@@ -74,7 +74,7 @@ def _gather_month(run: Run, rules: Rules) -> Outcome:
         if start < run.period_end:
             counts.append(totals(rows))
         in_alerts.append(during_alerts(rows, declared))
-    monthly = monthly_statistics(counts, rules, _due(run, rules))
+    monthly = monthly_statistics(counts, rules, _stated_days(run, rules))
     eeas = alert_statistics(pl.concat(in_alerts), rules)
     failures = verdicts.non_compliance(monthly, eeas, run.period, timezone.now())
     tables = {
@@ -85,11 +85,11 @@ def _gather_month(run: Run, rules: Rules) -> Outcome:
     return Outcome(tables, list(Input.objects.filter(runs__in=postings.values("run")).distinct()))
 
 
-def _due(run: Run, rules: Rules) -> pl.DataFrame | None:
+def _stated_days(run: Run, rules: Rules) -> pl.DataFrame | None:
     registered = registered_resources(listings(run.simulated).overlapping(run.period))
     if not registered["dated"].any():
         return None
-    return intervals_due(
+    return days_due(
         (day, roster(resources_on(registered, day, run.simulated), rules.rulebook.on(day)))
         for day in run.period.days()
     )
