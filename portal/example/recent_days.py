@@ -10,7 +10,7 @@ from portal.example.models import ExampleMarket
 from portal.example.script import submit_files, submit_rows, submitted
 from portal.intake import fleets
 from portal.intake.models import Input
-from portal.intake.rulebooks import rulebook_of
+from portal.intake.rule_edits import rulebook_of
 from portal.intake.settlement import DELIVERY, days_opened
 from portal.jobs.settlement.books import POSTED_PRICES
 from portal.postings.models import Posting

@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from portal.intake.fleets import Case, is_estimate, listings, table_near, telemetry_days
 from portal.intake.models import Input
-from portal.intake.rulebooks import rulebook_of
+from portal.intake.rule_edits import rulebook_of
 from portal.jobs.performance.notices import NOTIFY
 from portal.jobs.performance.scoring import DAILY, MONTHLY, POST_CRITERIA, RULEBOOK_VALUES, alerts_in
 from portal.postings.models import Posting

@@ -9,7 +9,6 @@ from typing import Any
 import polars as pl
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
-from django.utils import timezone
 from django.views.decorators.http import require_safe
 
 from portal.jobs.performance.scoring import trace_behind
@@ -18,6 +17,7 @@ from portal.postings.rows import all_rows
 from portal.reports import report_or_404
 from portal.reports.performance import AT_RISK, LACKS_DATA
 from portal.web.parts.charts import Chart, marked, numeric_lines
+from portal.web.parts.standings import standings
 from portal.web.parts.tables import TABLE_PARAMS, table_page
 from settlements.clock import CENTRAL_NAME, HOUR, SCED_INTERVAL, Period, central_label, operating_day
 from settlements.errors import InputError
@@ -53,12 +53,6 @@ def _query(request: HttpRequest, slug: str, needs: tuple[str, ...], may: tuple[s
     return RowQuery.parse(report, request.user, request.GET, also=TABLE_PARAMS)
 
 
-def _standings(query: RowQuery) -> pl.DataFrame:
-    """A month that has ended shows its verdict or why it has none, and no outlook."""
-    is_open = pl.col("month") >= f"{operating_day(timezone.now()):%Y-%m}"
-    return all_rows(query).with_columns(pl.when(is_open).then(pl.col("outlook", "failures_left")))
-
-
 @_page("gredp/fleet.html")
 def fleet_page(request: HttpRequest) -> dict[str, Any]:
     query = _query(request, "gredp-monthly", (), ("month", *TABLE_PARAMS))
@@ -66,7 +60,7 @@ def fleet_page(request: HttpRequest) -> dict[str, Any]:
         set(query.history().filter(row_count__gt=0).values_list("subject", flat=True)), reverse=True
     )
     month = request.GET.get("month") or next(iter(months), "")
-    rows = _standings(replace(query, keys={**query.keys, "month": [month]}))
+    rows = standings(all_rows(replace(query, keys={**query.keys, "month": [month]})))
     urgency = pl.col("outlook").replace_strict(
         {name: n for n, name in enumerate(AT_RISK)}, default=len(AT_RISK)
     )
@@ -79,7 +73,7 @@ def fleet_page(request: HttpRequest) -> dict[str, Any]:
 @_page("gredp/entity.html")
 def entity_page(request: HttpRequest) -> dict[str, Any]:
     query = _query(request, "gredp-monthly", ("entity", "month"))
-    if (months := _standings(query)).is_empty():
+    if (months := standings(all_rows(query))).is_empty():
         raise Http404
     row = months.row(0, named=True)
     period = Period.of_month(parse_month(row["month"]))
