@@ -1,4 +1,8 @@
-"""The one rounding rule: half away from zero."""
+"""The one rounding rule: half away from zero.
+
+Money goes through `cents` if it is an exact decimal. A float just short of a half cent stands for that half,
+so it goes through `cents_of_float`, or in NumPy `whole_cents`.
+"""
 
 from collections.abc import Sequence
 
@@ -12,7 +16,10 @@ _BINARY_ERROR_CENTS = 5e-7
 
 
 def fixed(value: pl.Expr, decimals: int) -> pl.Expr:
-    """Round to an exact decimal. A plain cast would round half to even."""
+    """Round to an exact decimal. A plain cast would round half to even.
+
+    It writes every stored number, so its results must never change.
+    """
     return value.round(decimals, mode="half_away_from_zero").cast(pl.Decimal(38, decimals))
 
 
@@ -20,8 +27,12 @@ def cents(dollars: pl.Expr) -> pl.Expr:
     return fixed(dollars, 2)
 
 
+def cents_of_float(dollars: pl.Expr) -> pl.Expr:
+    """Six decimals drop the error of a solver, or of a long sum."""
+    return cents(fixed(dollars, 6))
+
+
 def whole_cents(dollars: Floats) -> Ints:
-    """Unlike `cents`, it takes a float just short of a half cent for the half that it stands for."""
     return np.asarray(
         np.sign(dollars) * np.floor(np.abs(dollars) * 100 + 0.5 + _BINARY_ERROR_CENTS), np.int64
     )

@@ -31,7 +31,7 @@ from settlements.crr.result_files import AWARDS, BASE_LOADING, BIDS, CONSTRAINTS
 from settlements.errors import InputError, some_of
 from settlements.formats.cells import ROW
 from settlements.formats.layout import Layout
-from settlements.rounding import cents, fixed
+from settlements.rounding import cents_of_float, fixed
 from settlements.rulebook import Rules
 
 FILLED, MARGINAL, OUTPRICED, CREDIT, NOT_HELD = "filled", "marginal", "outpriced", "credit limit", "not held"
@@ -178,7 +178,7 @@ def _constraints(clearing: Clearing, network: Network) -> pl.DataFrame:
         description=pl.lit("Hard Constraint"),
         flow=fixed(flow, 1).cast(pl.Float64),
         limit=fixed(pl.col("limit"), 1).cast(pl.Float64),
-        shadow_price=cents(pl.col("shadow_price") * pl.col("hours")).cast(pl.Float64),
+        shadow_price=cents_of_float(pl.col("shadow_price") * pl.col("hours")).cast(pl.Float64),
     )
     return _laid_out(rows, CONSTRAINTS)
 
@@ -187,8 +187,7 @@ def _credit(results: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
     """Each holder's own use. What others of its Counter-Party used is theirs."""
 
     def dollars(mw: str) -> pl.Expr:
-        total = (pl.col("credit_rate") * pl.col("hours") * pl.col(mw).cast(pl.Float64)).sum()
-        return cents(fixed(total, 6))  # A float can fall just short of its half cent.
+        return cents_of_float((pl.col("credit_rate") * pl.col("hours") * pl.col(mw).cast(pl.Float64)).sum())
 
     used = (
         with_hours(results.filter("covered"))

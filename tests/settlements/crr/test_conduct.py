@@ -57,3 +57,11 @@ def test_half_a_cent_of_credit_rounds_up():
     credit = conducted(bid_file(*bids), date(2026, 3, 1))["credit"]
     expected = [price * 247 / 2 + Decimal("0.005") for price in prices]
     assert credit["asked"].to_list() == credit["used"].to_list() == expected
+
+
+@pytest.mark.parametrize("price", ["0.73", "1.17"])
+def test_half_a_cent_of_a_shadow_price_rounds_up(price):
+    # Two thirds of the marginal bid cross line 1-3, for 247 hours.
+    bid = f"1,ALPHA,BUY,OBL,RN_1,LZ_1,Off-peak,2026-03-01,2026-03-31,200,{price}"
+    [posted] = conducted(bid_file(bid), date(2026, 3, 1))["constraints"]["shadow_price"]
+    assert posted == float(Decimal(price) * Decimal("1.5") * 247 + Decimal("0.005"))
