@@ -118,11 +118,14 @@ def is_estimate(delivery: Input) -> bool:
 
 
 def fleet_of(inputs: Sequence[Input], day: date, simulated: bool) -> Fleet:
-    """Measured data is never mixed with an estimate's."""
-    deliveries = [each for each in inputs if each.kind == DELIVERY]
-    resources = resources_on(registered_resources(deliveries), day, simulated)
+    registered = registered_resources(each for each in inputs if each.kind == DELIVERY)
+    return fleet_with(resources_on(registered, day, simulated), inputs, day)
+
+
+def fleet_with(resources: pl.DataFrame, inputs: Sequence[Input], day: date | None) -> Fleet:
+    """Without a day, it has no telemetry. Measured data is never mixed with an estimate's."""
     runs, feeds = [], []
-    for each in deliveries:
+    for each in (each for each in inputs if each.kind == DELIVERY):
         estimate = is_estimate(each)
         usable = frozenset(resources.filter(estimate=estimate)["resource"])
         if "base_points" in each.tables:
@@ -133,7 +136,7 @@ def fleet_of(inputs: Sequence[Input], day: date, simulated: bool) -> Fleet:
                 .collect()
             )
         # Only an estimate's interpolation looks into the next day. Format 0.1 had one table, of no day.
-        days = ["", *(str(day + n * DAY) for n in range(-1, 1 + estimate))]
+        days = ["", *(str(day + n * DAY) for n in range(-1, 1 + estimate))] if day else []
         for name, path in sorted(each.tables.items()):
             title, of_day = f"{name}/".split("/")[:2]
             if title == "telemetry" and of_day in days:

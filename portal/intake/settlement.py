@@ -7,7 +7,7 @@ import polars as pl
 
 from portal.intake.fleets import listings, registered_resources, resources_on
 from portal.intake.models import Input
-from portal.intake.rulebooks import rulebook_of
+from portal.intake.rule_edits import rulebook_of
 from portal.intake.submission import Checked, Submission
 from portal.participants import register
 from settlements.charges import layouts
@@ -18,6 +18,7 @@ from settlements.charges.files import (
     read_tables,
     refuse_unknown_resources,
     spelt_as,
+    table_of,
     unknown_resource_notes,
 )
 from settlements.charges.prices import unlabelled_notes
@@ -41,11 +42,11 @@ def check_delivery(submission: Submission, sources: list[Source]) -> Checked:
         name = squash(source.file_name)
         if name.startswith(tuple(squash(layout.title) for layout in _OF_GREDP)):
             raise source.error("GREDP reads this table too, so submit it as gredp")
-        if name.startswith(squash(layouts.MARKET_TOTALS.title)):
-            raise source.error("market totals are calculated here, and cannot be given")
+        if (layout := table_of(source.file_name)) and layout in layouts.CALCULATED:
+            raise source.error(f"{layout.title.replace('_', ' ')} are calculated here, and cannot be given")
     tables, unused = read_tables(sources)
     if not (tables := {title: rows for title, rows in tables.items() if rows.height}):
-        titles = ", ".join(each.title for each in TABLES if each is not layouts.MARKET_TOTALS)
+        titles = ", ".join(each.title for each in TABLES if each not in layouts.CALCULATED)
         raise sources[0].error(f"no table has rows. A file's name starts with one of: {titles}")
     resources = registered_resources(listings(submission.simulated))
     refuse_unknown_resources(tables, resources)

@@ -172,7 +172,7 @@ TEMPLATES: dict[str, tuple[Template, ...]] = {
     "settlement": tuple(
         _table(layout.title, layout)
         for layout in settlement_files.TABLES
-        if layout is not settlement.MARKET_TOTALS
+        if layout not in settlement.CALCULATED
     ),
 }
 

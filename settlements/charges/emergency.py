@@ -10,7 +10,7 @@ from settlements.charges import emergency_rules as cases
 from settlements.charges.day import SettlementDay
 from settlements.charges.emergency_rules import CFC, QUICK_START, RULE_FOR, TERMS, TEST, Case
 from settlements.charges.formulas import calculate
-from settlements.charges.layouts import OFFER_CAPS, OFFERS
+from settlements.charges.layouts import EARLIER_BASE_POINTS, OFFER_CAPS, OFFERS
 from settlements.charges.lines import lines_of
 from settlements.charges.offers import average_price, points_of, prices_at
 from settlements.charges.sced_intervals import INTERVAL_SECONDS
@@ -149,6 +149,9 @@ class _Payments:
         earlier, kinds = np.full(self.day.shape, np.nan), ("retest",) if refusal else case.events
         for unit, span in reversed(list(self.day.events.stretches(*kinds))):
             earlier[unit, span.intervals] = self.averages.sced.last_before(unit, span.start)
+        if (found := self.day.rows(EARLIER_BASE_POINTS)) is not None:
+            found = found.filter(pl.col("kind").is_in(kinds)).join(self.averages.names, on="resource")
+            earlier[found["unit"].to_numpy(), found["interval"].to_numpy()] = found["base_point"].to_numpy()
         return earlier
 
     def _priced(

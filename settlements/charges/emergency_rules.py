@@ -24,6 +24,8 @@ TEST = Case(2, "An unannounced test", ("unannounced-test",))
 FAILED_SCED = Case(5, "A failed SCED interval", ("failed-sced",))
 CASES = (HELD, QUICK_START, CFC, EMERGENCY, TEST, FAILED_SCED)
 """An interval is paid once, under the first of these that applies. Paragraph (6) puts (4) before (3)."""
+FROM_EARLIER_BASE_POINT = (*(kind for case in CASES if not case.from_zero for kind in case.events), "retest")
+"""The kinds of event whose lines have the last Base Point before."""
 
 METERED = Term("RTMG", "MWh", "Real-Time Metered Generation", "meter data")
 TERMS = (

@@ -33,7 +33,8 @@ To calculate its amounts again, and compare them with those posted:
 
     nodal-mis calc settle THIS.zip --compare {posted} --out results
 
-{rules} holds the revisions and parameters that were used. market_totals stands for the rest of the market.
+{rules} holds the revisions and parameters that were used. market_totals stands for the rest of the market,
+and earlier_base_points, if it is here, for the days before.
 """
 
 

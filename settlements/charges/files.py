@@ -68,7 +68,7 @@ _CHECKS: dict[Layout, Callable[[pl.DataFrame], pl.DataFrame]] = {
     zonal_table.ZONAL: zonal_table.checked,
     fees.FEES: fees.checked,
 }
-TABLES = (layouts.PRICES, layouts.METER, layouts.LOAD, layouts.RMR_AMOUNTS, layouts.MARKET_TOTALS, *_CHECKS)
+TABLES = (layouts.PRICES, layouts.METER, layouts.LOAD, layouts.RMR_AMOUNTS, *layouts.CALCULATED, *_CHECKS)
 
 
 def table_of(file_name: str) -> Layout | None:

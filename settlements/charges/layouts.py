@@ -85,6 +85,14 @@ MARKET_TOTALS = Layout(
     key=("interval_start", "charge"),
 )
 """In an evidence bundle, it stands for the rest of the market."""
+EARLIER_BASE_POINTS = Layout(
+    "earlier_base_points",
+    (_START, _RESOURCE, Field("kind"), Field("base_point", "number", blank=True)),
+    key=("interval_start", "resource", "kind"),
+)
+"""It stands for the earlier days: the Base Point from before each interval's event of that kind."""
+CALCULATED = (MARKET_TOTALS, EARLIER_BASE_POINTS)
+"""An evidence bundle holds these, and a delivery cannot."""
 BILLED = Layout(
     "a table of billed amounts",
     (

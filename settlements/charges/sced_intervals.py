@@ -70,13 +70,17 @@ class ScedIntervals:
 
     def last_before(self, unit: int, second: float) -> float:
         """Its last Base Point, or NaN. It is 0 if the unit has since been Off-Line for a whole interval."""
-        first, beyond = self._edges[unit : unit + 2]
-        earlier = int(np.searchsorted(self._received[first:beyond], second))
-        run = int(first) + earlier - 1 if earlier else None
-        since = 0 if run is None else int(max(-(-self._received[run] // INTERVAL_SECONDS), 0))
-        if self.off_line[unit, since : int(max(second // INTERVAL_SECONDS, 0))].any():
+        since, until = (int(max(each, 0)) for each in self.without_a_run(unit, second))
+        if self.off_line[unit, since:until].any():
             return 0.0
+        run = self._run_before(unit, second)
         return np.nan if run is None else float(self._runs["base_point"][run])
+
+    def without_a_run(self, unit: int, second: float) -> tuple[float, float]:
+        """The range of whole intervals from its last run to `second`. Those of earlier days are negative."""
+        run = self._run_before(unit, second)
+        since = -np.inf if run is None else float(np.ceil(self._received[run] / INTERVAL_SECONDS))
+        return since, second // INTERVAL_SECONDS
 
     def dispatched_at(self, unit: Ints, second: Floats) -> pl.Series:
         """Which of each train's configurations was, or null."""
@@ -102,6 +106,11 @@ class ScedIntervals:
         if not self._runs[flag].has_nulls():
             return np.zeros(self.off_line.shape, np.bool_)
         return np.asarray(self._runs[flag].is_null().to_numpy()[self._run].any(axis=2))
+
+    def _run_before(self, unit: int, second: float) -> int | None:
+        first, beyond = self._edges[unit : unit + 2]
+        earlier = int(np.searchsorted(self._received[first:beyond], second))
+        return int(first) + earlier - 1 if earlier else None
 
     @property
     def _starts(self) -> Floats:

@@ -35,6 +35,7 @@ class Inputs:
     days: Days
     tables: dict[str, pl.DataFrame]
     allocate: bool
+    is_bundle: bool
     notes: list[str]
     """The days add to these as they are read."""
 
@@ -59,7 +60,7 @@ def read_inputs(streams: Sequence[Stream], rulebook: Rulebook, compared: str | N
         notes.append(f"The rules are those of {evidence.RULES_FILE}.")
     days = _bundled_day(fleet, bundled, rulebook) if bundled else _days(fleet, rulebook, notes)
     qses = [] if fleet is None else fleet.resources["qse"].drop_nulls().unique().to_list()
-    return Inputs(days, spelt_as(tables, qses), allocate, notes)
+    return Inputs(days, spelt_as(tables, qses), allocate, bool(bundled), notes)
 
 
 def billed_amounts(name: str, streams: Sequence[Stream]) -> pl.DataFrame:

@@ -5,13 +5,18 @@ BETA_UNIT has Emergency Base Points of 120, 160 and 200 MW from 11:00 to 11:15: 
 It is ONTEST for that hour, so it has no deviation charge. ALPHA has 60% of the load, and GAMMA 40%.
 """
 
+import io
+import json
+import zipfile
 from datetime import date, timedelta
 
+import polars as pl
 from django.urls import reverse
 
 from portal.postings.models import Posting
+from settlements.cli import main
 from settlements.clock import day_start
-from tests.portal.market import rows, submit, user, with_token
+from tests.portal.market import rows, signed_in, submit, user, with_token
 from tests.samples import fleet_files, source
 
 SETTLED = date(2025, 11, 20)
@@ -139,3 +144,16 @@ def statement_of(qse, place=-1):
 def line_url(posting, minutes=OVER, charge="BPDAMT", resource="ALPHA_UNIT"):
     query = {"interval_start": at(minutes), "charge": charge, "resource": resource}
     return reverse("statement-line", args=[posting.uid], query=query)
+
+
+def bundle_of(posting, folder):
+    """Its tables, once `calc settle` has given every posted amount from it."""
+    data = signed_in("staff").get(reverse("statement-evidence", args=[posting.uid])).content
+    (path := folder / f"{posting.uid}.zip").write_bytes(data)
+    out = folder / str(posting.uid)
+    assert main(["settle", str(path), "--compare", "posted_amounts.csv", "--out", str(out)]) == 0
+    summary = json.loads((out / "summary.json").read_text())
+    assert (summary["differing"], summary["missing"], summary["agreeing"] > 0) == (0, 0, True)
+    with zipfile.ZipFile(io.BytesIO(data)) as files:
+        names = [name for name in files.namelist() if name.endswith(".parquet")]
+        return {name.removesuffix(".parquet"): pl.read_parquet(files.read(name)) for name in names}

@@ -1,9 +1,6 @@
 """Corrections, grants and changes of QSE, in the orders that could leave an amount wrong."""
 
-import io
-import json
 import re
-import zipfile
 from datetime import date
 from html import unescape
 
@@ -15,7 +12,6 @@ from portal.intake.models import Input
 from portal.jobs.requests import rerun
 from portal.participants.models import Participant, Representation
 from portal.runs.models import Run
-from settlements.cli import main
 from settlements.clock import DAY, day_start
 from settlements.errors import InputError
 from tests.portal.market import signed_in, submit, work
@@ -27,6 +23,7 @@ from tests.portal.settlement import (
     SETTLED,
     amounts,
     books,
+    bundle_of,
     decide,
     dispute,
     gaps,
@@ -37,19 +34,6 @@ from tests.portal.settlement import (
 from tests.samples import fleet_files, source
 
 ADJUSTMENT = "interval_start,qse,resource,charge,amount,reason"
-
-
-def bundle_of(posting, folder):
-    """Its tables, once `calc settle` has given every posted amount from it."""
-    data = signed_in("staff").get(reverse("statement-evidence", args=[posting.uid])).content
-    (path := folder / f"{posting.uid}.zip").write_bytes(data)
-    out = folder / str(posting.uid)
-    assert main(["settle", str(path), "--compare", "posted_amounts.csv", "--out", str(out)]) == 0
-    summary = json.loads((out / "summary.json").read_text())
-    assert (summary["differing"], summary["missing"], summary["agreeing"] > 0) == (0, 0, True)
-    with zipfile.ZipFile(io.BytesIO(data)) as files:
-        names = [name for name in files.namelist() if name.endswith(".parquet")]
-        return {name.removesuffix(".parquet"): pl.read_parquet(files.read(name)) for name in names}
 
 
 def test_load_without_telemetry_blocks_rather_than_issues_an_empty_statement(db):

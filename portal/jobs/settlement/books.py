@@ -12,6 +12,7 @@ from portal.intake.conditions import conditions_of, inputs_for
 from portal.intake.models import Input
 from portal.intake.settlement import DELIVERY, settled_qse
 from portal.intake.statement_requests import DECISION, DISPUTE, disputes_of, standing_grants
+from portal.jobs.settlement.earlier_days import EarlierDays, deliveries_for
 from portal.participants.models import Participant
 from portal.postings.models import Posting
 from portal.postings.rows import rows_of
@@ -19,16 +20,17 @@ from portal.reports import CATALOG
 from portal.runs.models import Run
 from portal.storage.files import scan_table, store_table
 from settlements.charges import layouts
-from settlements.charges.averages import averages_of
+from settlements.charges.averages import Averages, averages_of
 from settlements.charges.deliveries import combined, within
 from settlements.charges.deviation_rules import deviation_charge
 from settlements.charges.files import TABLES, spelt_as
 from settlements.charges.lines import flattened, gathered
+from settlements.charges.look_back import looked_back
 from settlements.charges.prices import one_price_each
 from settlements.charges.sced_offers import OF_SCED, caps_in, offers_in
 from settlements.charges.settle import settle
 from settlements.charges.zonal_table import ZONAL
-from settlements.clock import DAY, SETTLEMENT_INTERVAL, Period, operating_day
+from settlements.clock import DAY, Period, operating_day
 from settlements.formats.layout import Layout
 from settlements.performance.fleet import Fleet
 from settlements.performance.layouts import EVENTS
@@ -49,16 +51,14 @@ class Books:
     """For staff."""
 
     @classmethod
-    def gathered(cls, rules: Rules, simulated: bool) -> "Books":
-        """From the Inputs, the register and the posted prices as they are now."""
+    def settled(cls, rules: Rules, simulated: bool) -> tuple["Books", pl.DataFrame]:
+        """From the Inputs, the register and the posted prices as they are now, with their lines."""
         day = Period.of_days(rules.day)
-        # A Base Point may have held since the day before, and the next one ends the last SCED interval.
-        measured = fleets.inputs_near(Period(day.start - DAY, day.end + SETTLEMENT_INTERVAL), simulated)
         own = Input.objects.filter(kind__in=[DELIVERY, DISPUTE, DECISION], simulated=simulated).overlapping(
             day
         )
         inputs = [
-            *measured.filter(kind=fleets.DELIVERY),
+            *deliveries_for(rules.day, Input.objects.filter(simulated=simulated)),
             *own.select_related("owner").order_by("id"),
             *inputs_for(OF_SCED, day, simulated),
         ]
@@ -74,13 +74,18 @@ class Books:
             astray = tables[title].filter(~is_own).drop_nulls("amount").select("charge", "resource", "qse")
             notes = [_ASTRAY.format(*row) for row in astray.unique(maintain_order=True).iter_rows()]
             tables[title] = tables[title].filter(is_own)
-        return cls(inputs, fleet, tables, notes)
+        averages, earlier = _averages(fleet, rules), EarlierDays(fleet.resources, simulated)
+        if averages:
+            tables |= looked_back(averages, earlier.fleet_on)
+        books = cls([*inputs, *earlier.read.difference(inputs)], fleet, tables, notes)
+        return books, _lines(averages, tables, rules)
 
     @classmethod
     def kept_by(cls, run: Run) -> "Books":
         tables = {title: scan_table(name).collect() for title, name in run.handed_over().items()}
-        inputs = list(run.inputs.filter(kind=fleets.DELIVERY).order_by("id"))
-        fleet = fleets.fleet_of(inputs, operating_day(run.period_start), run.simulated)
+        day = operating_day(run.period_start)
+        inputs = list(deliveries_for(day, run.inputs.all()))
+        fleet = fleets.fleet_of(inputs, day, run.simulated)
         return cls(inputs, replace(fleet, resources=tables.pop(_RESOURCES)), tables)
 
     @staticmethod
@@ -93,15 +98,23 @@ class Books:
         return {title: store_table("handovers", rows) for title, rows in tables.items()}
 
     def lines(self, rules: Rules) -> pl.DataFrame:
-        """Telemetry that is only an estimate, or that has no QSE to bill, counts as missing."""
-        resources = self.fleet.resources
-        usable = resources.filter(~pl.col("estimate")).drop_nulls("qse")["resource"]
-        fleet = replace(self.fleet, telemetry=[feed.narrowed_to(usable) for feed in self.fleet.telemetry])
-        averages = averages_of(average_day(fleet, rules)) if resources.height and rules.has("NODAL") else None
-        lines = settle(rules, averages, self.tables)
-        if averages is None and rules.has("NODAL") and layouts.LOAD.title in self.tables:
-            lines = gathered([lines, _awaiting_resources(self.tables[layouts.LOAD.title], rules)])
-        return flattened(lines)
+        return _lines(_averages(self.fleet, rules), self.tables, rules)
+
+
+def _averages(fleet: Fleet, rules: Rules) -> Averages | None:
+    """Telemetry that is only an estimate, or that has no QSE to bill, counts as missing."""
+    if fleet.resources.is_empty() or not rules.has("NODAL"):
+        return None
+    usable = fleet.resources.filter(~pl.col("estimate")).drop_nulls("qse")["resource"]
+    feeds = [feed.narrowed_to(usable) for feed in fleet.telemetry]
+    return averages_of(average_day(replace(fleet, telemetry=feeds), rules))
+
+
+def _lines(averages: Averages | None, tables: dict[str, pl.DataFrame], rules: Rules) -> pl.DataFrame:
+    lines = settle(rules, averages, tables)
+    if averages is None and rules.has("NODAL") and layouts.LOAD.title in tables:
+        lines = gathered([lines, _awaiting_resources(tables[layouts.LOAD.title], rules)])
+    return flattened(lines)
 
 
 def _awaiting_resources(load: pl.DataFrame, rules: Rules) -> pl.DataFrame:

@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import polars as pl
@@ -10,8 +10,9 @@ from django.db.models import Max
 from django.dispatch import receiver
 from django.utils import timezone
 
+from portal.intake.fleets import table_near
 from portal.intake.models import Input
-from portal.intake.rulebooks import rulebook_of, rules_edited
+from portal.intake.rule_edits import rulebook_of, rules_edited
 from portal.intake.statement_requests import LINE, disputes_of
 from portal.jobs.performance.scoring import DAILY
 from portal.jobs.settlement.books import POSTED_PRICES
@@ -23,10 +24,12 @@ from portal.reports.calendars import days_to_settle
 from portal.reports.settlement import LINES, STATEMENTS
 from portal.runs.models import Run, Status
 from settlements.charges.deviation_rules import BY_SCED_INTERVAL, version_of
+from settlements.charges.emergency_rules import FROM_EARLIER_BASE_POINT
 from settlements.charges.statement_calendar import due_dates, latest_due
-from settlements.clock import DAY, Period, central_label, day_start, operating_day
+from settlements.clock import DAY, Period, central_label, day_start, days_between, operating_day
 from settlements.dispatch.inputs.table import UNTIL_REPLACED
 from settlements.errors import InputError
+from settlements.performance.layouts import EVENTS
 
 
 def request_due_statements() -> None:
@@ -91,8 +94,25 @@ def follow_up(run: Run) -> None:
         # A day's first Base Point tells whether the last SCED interval before it was short.
         if version_of(rulebook_of(run.simulated).on(eve)) == BY_SCED_INTERVAL:
             days |= _settled_days(Period.of_days(eve), run.simulated)
+        days |= _days_looking_back(run.period_end, run.simulated)
     if days and (run.kind == DAILY.kind or run.postings.filter(report=POSTED_PRICES).exists()):
         _request(days, run.simulated, str(run.uid), run.reason)
+
+
+def _days_looking_back(midnight: datetime, simulated: bool) -> set[date]:
+    """Settled days whose events may take their earlier Base Point from the day that ends at `midnight`."""
+    later, reached = _settled_days(Period(midnight, UNTIL_REPLACED), simulated), set[date]()
+    for day in days_between(operating_day(midnight), max(later)) if later else ():
+        period = Period.of_days(day)
+        if (events := table_near(period, simulated, EVENTS)) is None:
+            break
+        # On the next day any event may. After that, only one that is under way as the day begins.
+        begun = pl.col("start") <= (period.start if reached else period.end)
+        of_kind = pl.col("kind").is_in(FROM_EARLIER_BASE_POINT) & ~pl.col("withdrawn")
+        if events.filter(of_kind, begun, pl.col("end") >= period.start).is_empty():
+            break
+        reached.add(day)
+    return later & reached
 
 
 def _settled_days(period: Period, simulated: bool) -> set[date]:

@@ -39,11 +39,11 @@ def _settle(run: Run, rules: Rules) -> Outcome:
     stage = latest_due(rules, operating_day(timezone.now())) or (next(iter(SCHEDULED)) if built_on else None)
     if stage is None:
         return Outcome({}, [], ["No statement is due yet."])
-    books = Books.gathered(rules, run.simulated)
+    books, calculated = Books.settled(rules, run.simulated)
     posted = rows_of(LINES, standing.filter(report=LINES.slug)).drop("provenance")
     before = Statements(rows_of(STATEMENTS, built_on), posted.with_columns(missing=pl.lit(None, pl.String)))
     with_load = books.tables[LOAD.title]["qse"].unique().to_list() if LOAD.title in books.tables else []
-    lines = as_posted(books.lines(rules), rules)
+    lines = as_posted(calculated, rules)
     after, gaps = issue(before, lines, with_load, stage, rules, _newly_granted(run, books)), gaps_in(lines)
     tables = {STATEMENTS.slug: Table(after.summary), LINES.slug: Table(after.lines), GAPS.slug: Table(gaps)}
     unowned = books.fleet.resources.filter(pl.col("qse").is_null())["resource"].sort()
