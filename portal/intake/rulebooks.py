@@ -7,13 +7,11 @@ from typing import Any
 from django.utils import timezone
 
 from portal.intake.models import Input
-from portal.intake.rule_edits import ParameterValue, RevisionDate, rulebook_of, rules_edited
+from portal.intake.rule_edits import ParameterValue, RevisionDate, rulebook_of
 from portal.participants.series import names_simulated
 from settlements.clock import operating_day
 from settlements.errors import InputError
 from settlements.rulebook.register import parameters_of, revisions_of
-
-__all__ = ["REGISTER_PARAMETERS", "is_simulated", "register_of", "rulebook_of", "rules_edited"]
 
 REGISTER_PARAMETERS = {
     "day": "The Operating Day whose rules are marked as applying, as 2012-01-05. The default is today.",

@@ -7,7 +7,7 @@ from typing import Any
 from django.dispatch import receiver
 from django.utils import timezone
 
-from portal.intake.rulebooks import rules_edited
+from portal.intake.rule_edits import rules_edited
 from portal.jobs import caps
 from portal.jobs.performance.scoring import POST_CRITERIA, RULEBOOK_VALUES
 from portal.runs.models import Run

@@ -6,7 +6,7 @@ from django.db import models
 from django.utils import timezone
 
 from portal.intake.models import Input
-from portal.intake.rulebooks import rulebook_of
+from portal.intake.rule_edits import rulebook_of
 from portal.participants.owned import Owned, OwnedQuerySet
 from portal.storage.files import fetch
 from settlements.clock import Period, operating_day

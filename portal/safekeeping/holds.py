@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from portal.intake import fleets, statement_requests
 from portal.intake.models import Input
-from portal.intake.rulebooks import rulebook_of
+from portal.intake.rule_edits import rulebook_of
 from portal.jobs.attention import undecided
 from portal.jobs.real_time.disclosure import DISCLOSE
 from portal.jobs.real_time.sced import SCED

@@ -1,10 +1,10 @@
+import re
 from datetime import date
 
 import pytest
 from django.test import Client
 
-from portal.intake.rule_edits import ParameterValue, RevisionDate
-from portal.intake.rulebooks import rulebook_of, rules_edited
+from portal.intake.rule_edits import ParameterValue, RevisionDate, rulebook_of, rules_edited
 from portal.jobs.performance.scoring import trace_behind
 from portal.postings.models import Posting
 from tests.portal.market import rows, signed_in, submit, work
@@ -135,5 +135,7 @@ def test_a_past_posting_and_its_chart_keep_the_rules_that_they_used():
     work()
     posting = Posting.objects.get(report="gredp-intervals")
     assert trace_behind(posting, "R", NOON).equals(chart)
-    assert "<code>Y</code></dt><dd>8 MW" in signed_in("staff").get(f"/postings/{posting.uid}/").text
+    assert re.search(
+        r"<code>Y</code></dt>\s*<dd>\s*8 MW", signed_in("staff").get(f"/postings/{posting.uid}/").text
+    )
     assert [row["value"] for row in rows(Client(), "gredp-criteria", parameter="Y")] == [2]
