@@ -116,7 +116,7 @@ def as_parquet(files):
     "start",
     ["2026-01-31T23:45-06:00", "2026-03-08T01:45-06:00", "2026-11-01T01:45-05:00", "2026-11-01T23:45-06:00"],
 )
-@settings(max_examples=5)
+@settings(max_examples=8)
 @given(st.integers(0, 10_000))
 def test_random_fleets_agree_across_a_month_end_and_both_clock_changes(start, seed):
     start = datetime.fromisoformat(start)
