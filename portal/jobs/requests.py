@@ -40,7 +40,7 @@ _RUNS_AFTER: dict[str, Callable[[Input, str], list[Run]]] = {
     "crr-results": disclosing.after_results,
     "crr-pcrrs": disclosing.after_pcrrs,
     "crr-load": monthly.after_load,
-    "gredp": gredp.after_delivery,
+    "gredp": lambda new, why: gredp.after_delivery(new, why) + settlement.after_gredp_delivery(new, why),
     "gredp-request": gredp.after_request,
     "gredp-decision": gredp.after_decision,
     "settlement": lambda new, why: settlement.after_delivery(new, why) + disclosure.after_delivery(new),

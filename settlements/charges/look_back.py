@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from settlements.charges.averages import Averages, averages_of
 from settlements.charges.emergency_rules import FROM_EARLIER_BASE_POINT
@@ -25,18 +27,34 @@ _SCHEMA = pl.Schema(
 )
 
 
-def looked_back(today: Averages, fleet_on: FleetOn) -> dict[str, pl.DataFrame]:
-    """The table `earlier_base_points`, if the day needs it. A null is a Base Point that cannot be found."""
-    events = Events(today)
+class Statuses(NamedTuple):
+    """All that a later day needs of a day's telemetry."""
+
+    members: pl.Series
+    status: NDArray[np.uint16]
+    gap: NDArray[np.uint8]
+
+    @classmethod
+    def of(cls, day: Averages) -> "Statuses":
+        return cls(day.units["members"], day.status, day.gap)
+
+
+def looked_back(today: Averages, fleet_on: FleetOn, seen: dict[date, Statuses]) -> dict[str, pl.DataFrame]:
+    """The table `earlier_base_points`, if the day needs it. A null is a Base Point that cannot be found.
+
+    It adds to `seen`, which spares the next days from reading the same telemetry again.
+    """
+    seen[today.rules.day] = Statuses.of(today)
+    events, is_load = Events(today), today.of_kind("CLR")[:, 0]
     wanted = [
         (kind, unit, span)
         for kind in FROM_EARLIER_BASE_POINT
         for unit, span in events.stretches(kind)
-        if len(today.starts[span.intervals]) and _needs_the_past(today, unit, span)
+        if not is_load[unit] and len(today.starts[span.intervals]) and _needs_the_past(today, unit, span)
     ]
     if not wanted:
         return {}
-    past, rows = _Past(today, fleet_on), []
+    past, rows = _Past(today, fleet_on, seen), []
     for kind, unit, span in wanted:
         name = today.units["resource"][unit]
         began = past.beginning(name, kind, _moment(today, span.start))
@@ -51,7 +69,11 @@ def looked_back(today: Averages, fleet_on: FleetOn) -> dict[str, pl.DataFrame]:
 
 def listed_then(resources: pl.DataFrame, day: date, today: pl.DataFrame) -> pl.DataFrame:
     """As listed on `day`, or else as today: a delivery may lead in from a day that has no listing."""
-    then, unit = listed_on(resources, day), pl.coalesce("train", "resource")
+    # A Resource that has since joined a train brings its Base Point with it.
+    trains = dict(today.select("resource", "train").iter_rows())
+    joined = pl.col("resource").replace_strict(trains, default=None, return_dtype=pl.String)
+    then = listed_on(resources, day).with_columns(pl.coalesce("train", joined))
+    unit = pl.coalesce("train", "resource")
     is_new = ~unit.is_in(then.select(unit).to_series().implode())
     unlisted = today.filter(is_new).join(then, on="resource", how="anti")
     return pl.concat([then, unlisted], how="diagonal").with_columns(first_day=day, last_day=day)
@@ -72,8 +94,8 @@ def _moment(day: Averages, second: float) -> datetime:
 class _Past:
     """Each day is seen as its own statement saw it. Its telemetry is read only if the answer turns on it."""
 
-    def __init__(self, today: Averages, fleet_on: FleetOn) -> None:
-        self._rules, self._fleet_on = today.rules, fleet_on
+    def __init__(self, today: Averages, fleet_on: FleetOn, seen: dict[date, Statuses]) -> None:
+        self._rules, self._fleet_on, self._seen = today.rules, fleet_on, seen
         self._days: dict[tuple[date, bool], Averages | None] = {
             (today.rules.day, measured): today for measured in (False, True)
         }
@@ -106,10 +128,20 @@ class _Past:
         """The day of the instant before."""
         day = operating_day(moment - timedelta.resolution)
         if (day, measured) not in self._days:
-            fleet, rules = self._fleet_on(day, measured), replace(self._rules, day=day)
-            averaged = average_day if measured else Day
-            self._days[day, measured] = averages_of(averaged(fleet, rules)) if fleet else None
+            self._days[day, measured] = self._measured(day) if measured else self._read(day, False)
         return self._days[day, measured]
+
+    def _measured(self, day: date) -> Averages | None:
+        runs, seen = self._days.get((day, False)), self._seen.get(day)
+        if runs and seen and seen.members.equals(runs.units["members"]):
+            return replace(runs, status=seen.status, gap=seen.gap)
+        if measured := self._read(day, True):
+            self._seen[day] = Statuses.of(measured)
+        return measured
+
+    def _read(self, day: date, measured: bool) -> Averages | None:
+        fleet, rules = self._fleet_on(day, measured), replace(self._rules, day=day)
+        return averages_of((average_day if measured else Day)(fleet, rules)) if fleet else None
 
     def _stretches_of(self, day: Averages, kind: str) -> dict[str, list[Span]]:
         if (key := (day.rules.day, kind)) not in self._stretches:

@@ -10,7 +10,7 @@ import polars as pl
 from settlements.charges.averages import averages_of
 from settlements.charges.files import spelt_as
 from settlements.charges.layouts import BILLED
-from settlements.charges.look_back import listed_then, looked_back
+from settlements.charges.look_back import Statuses, listed_then, looked_back
 from settlements.charges.settle import settle
 from settlements.charges.shadow import shadow
 from settlements.cli.output import Output
@@ -38,7 +38,8 @@ def calculate(options: argparse.Namespace, rulebook: Rulebook) -> Output:
     streams = streams_at(options.paths)
     billed = billed_amounts(options.compare, streams) if options.compare else None
     given = read_inputs(streams, rulebook, options.compare)
-    settled = ((rules, _lines(given, rules, day, within)) for rules, day, within in given.days)
+    seen: dict[date, Statuses] = {}
+    settled = ((rules, _lines(given, rules, day, within, seen)) for rules, day, within in given.days)
     output, lines = output_of(settled, given.notes)
     if billed is None:
         return output
@@ -46,10 +47,12 @@ def calculate(options: argparse.Namespace, rulebook: Rulebook) -> Output:
     return with_comparison(output, shadow(lines, spelt_as({BILLED.title: billed}, qses)[BILLED.title]))
 
 
-def _lines(given: Inputs, rules: Rules, day: Day | None, within: Period | None) -> pl.DataFrame:
+def _lines(
+    given: Inputs, rules: Rules, day: Day | None, within: Period | None, seen: dict[date, Statuses]
+) -> pl.DataFrame:
     averages, tables = averages_of(day) if day else None, given.tables
     if day and averages and not given.is_bundle:
-        tables = looked_back(averages, partial(_fleet_on, day)) | tables
+        tables = looked_back(averages, partial(_fleet_on, day), seen) | tables
     return settle(rules, averages, tables, given.allocate, within)
 
 

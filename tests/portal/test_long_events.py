@@ -14,10 +14,11 @@ from portal.intake.expiry import LEAST_KEPT, ExpiredInput
 from portal.intake.submission import Submission
 from portal.jobs import requests
 from portal.runs.models import Run
+from settlements.charges import look_back
 from settlements.clock import day_start
 from tests.portal.market import signed_in, submit, work
 from tests.portal.settlement import amounts, bundle_of, gaps, standing, statement_of, table
-from tests.samples import fleet_files
+from tests.samples import fleet_files, source
 from tests.settlements.charges.commands import calc_settle
 
 FIRST, LAST = date(2025, 10, 31), date(2025, 11, 3)
@@ -66,6 +67,10 @@ def books():
     ]
 
 
+def base_point_before(mw):
+    return table("base_points", "time,resource,base_point,hsl", (BEGINS - 5, "UNIT", mw, 300), day=FIRST)
+
+
 def payment(qse="ALPHA"):
     return amounts().get((qse, "EMREAMT"))
 
@@ -91,9 +96,7 @@ def test_an_event_that_comes_a_day_at_a_time_is_one_event_even_under_a_new_qse(d
     submit("settlement", books())
     assert payment("BETA") == paid(100)
 
-    submit(
-        "gredp", [table("base_points", "time,resource,base_point,hsl", (1375, "UNIT", 120, 300), day=FIRST)]
-    )
+    submit("gredp", [base_point_before(120)])
     assert payment("BETA") == paid(120)
     held = bundle_of(statement_of("BETA"), tmp_path)
     assert set(held["base_points"]["base_point"]) == {100, 160}
@@ -131,3 +134,41 @@ def test_being_off_line_until_midnight_counts_for_an_event_that_begins_then(db):
     submit("gredp", [*files, events((midnight, ENDS))])
     submit("settlement", books())
     assert payment() == paid(0)
+
+
+def test_supplying_the_earlier_base_point_settles_the_day_though_its_own_has_no_telemetry(db):
+    submit("gredp", [*measured(*MIDNIGHTS[3:]), events((BEGINS, ENDS))])
+    submit("settlement", books())
+    assert gaps("alpha-viewer")[0][2] == "earlier Base Point"
+    submit("gredp", [base_point_before(100)])
+    assert payment() == paid(100)
+
+
+def base_points_paid_from(files, folder):
+    for each in (*files, *books()):
+        (folder / each.name).write_bytes(each.data)
+    lines = calc_settle(folder, {}, *folder.glob("*.csv")).rows()
+    return [float(row["bp"] or "nan") for row in lines if row["charge"] == "EMREAMT"]
+
+
+def listed(*rows):
+    header = "resource,qse,kind,train,first_day,last_day,droop,dead_band_hz"
+    return source("resources.csv", header, *(f"{row},0.05,0.017" for row in rows))
+
+
+def test_a_resource_that_joins_a_train_at_midnight_brings_its_base_point(tmp_path):
+    _, *files = measured(1410, 1455, begins=1425)
+    resources = listed(f"UNIT,ALPHA,GEN,,,{FIRST}", "UNIT,ALPHA,GEN,TRAIN,2025-11-01,")
+    assert base_points_paid_from([resources, *files, events((1425, 1455))], tmp_path) == [100, 100]
+
+
+def test_calc_settle_does_not_read_all_its_telemetry_again_for_each_day(tmp_path, monkeypatch):
+    monkeypatch.delattr(look_back, "average_day")
+    files = measured(1320, 1455, off_line=range(1335, BEGINS))
+    assert base_points_paid_from([*files, events((BEGINS, 1455))], tmp_path) == [0] * 5
+
+
+def test_no_earlier_day_is_read_for_a_load_since_it_is_never_paid(tmp_path, monkeypatch):
+    monkeypatch.delattr(look_back, "_Past")
+    _, *files = measured(1440, 1455)
+    assert base_points_paid_from([listed("UNIT,ALPHA,CLR,,,"), *files, events((1440, 1455))], tmp_path) == []

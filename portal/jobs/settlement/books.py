@@ -76,7 +76,7 @@ class Books:
             tables[title] = tables[title].filter(is_own)
         averages, earlier = _averages(fleet, rules), EarlierDays(fleet.resources, simulated)
         if averages:
-            tables |= looked_back(averages, earlier.fleet_on)
+            tables |= looked_back(averages, earlier.fleet_on, seen={})
         books = cls([*inputs, *earlier.read.difference(inputs)], fleet, tables, notes)
         return books, _lines(averages, tables, rules)
 

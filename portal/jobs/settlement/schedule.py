@@ -29,7 +29,7 @@ from settlements.charges.statement_calendar import due_dates, latest_due
 from settlements.clock import DAY, Period, central_label, day_start, days_between, operating_day
 from settlements.dispatch.inputs.table import UNTIL_REPLACED
 from settlements.errors import InputError
-from settlements.performance.layouts import EVENTS
+from settlements.performance.layouts import BASE_POINTS, EVENTS
 
 
 def request_due_statements() -> None:
@@ -56,6 +56,19 @@ def after_delivery(delivery: Input, reason: str) -> list[Run]:
 def after_sced_input(stored: Input, reason: str) -> list[Run]:
     """A QSE's offers count from their receipt, so only the operator's can reach a settled day."""
     return [] if stored.owner else after_delivery(stored, reason)
+
+
+def after_gredp_delivery(delivery: Input, reason: str) -> list[Run]:
+    """Later days may look back to one without telemetry. It is never scored, so `follow_up` misses it."""
+    if delivery.period_end >= UNTIL_REPLACED or not {BASE_POINTS.title, EVENTS.title} & set(delivery.tables):
+        return []
+    last, simulated = (
+        Period.of_days(operating_day(delivery.period_end - datetime.resolution)),
+        delivery.simulated,
+    )
+    if Run.objects.filter(kind=DAILY.kind, simulated=simulated).overlapping(last).exists():
+        return []
+    return _request(_days_looking_back(last.end, simulated), simulated, str(delivery.uid), reason)
 
 
 def after_dispute(filed: Input, _: str) -> list[Run]:
