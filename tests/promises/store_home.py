@@ -59,6 +59,13 @@ with time_machine.travel(NOON.timestamp()):
         published(auction) if final else cleared(auction)
     submit("crr-load", [load_file()], simulated=True)
     submit("gredp", settlement.measured(), simulated=True)
+    over_midnight = (-10, 15, "emergency-base-points", "BETA_UNIT")
+    submit("gredp", [
+        settlement.table("events", "start,end,kind,resource", over_midnight),
+        settlement.table("base_points", "time,resource,base_point,hsl", (-15, "BETA_UNIT", 80, 300)),
+    ], simulated=True)
+    meter = settlement.table("meter", "interval_start,resource,mwh", (0, "BETA_UNIT", 25))
+    submit("settlement", [meter], simulated=True)
     submit("settlement", settlement.books().values(), simulated=True)
     price = settlement.table("prices", "interval_start,settlement_point,price", (600, "ALPHA_NODE", 40))
     submit("settlement", [price], simulated=True, reason="A price was wrong")

@@ -62,10 +62,7 @@ def after_gredp_delivery(delivery: Input, reason: str) -> list[Run]:
     """Later days may look back to one without telemetry. It is never scored, so `follow_up` misses it."""
     if delivery.period_end >= UNTIL_REPLACED or not {BASE_POINTS.title, EVENTS.title} & set(delivery.tables):
         return []
-    last, simulated = (
-        Period.of_days(operating_day(delivery.period_end - datetime.resolution)),
-        delivery.simulated,
-    )
+    last, simulated = Period.of_days(delivery.period.days()[-1]), delivery.simulated
     if Run.objects.filter(kind=DAILY.kind, simulated=simulated).overlapping(last).exists():
         return []
     return _request(_days_looking_back(last.end, simulated), simulated, str(delivery.uid), reason)
