@@ -19,11 +19,11 @@ from settlements.clock import Period, operating_day
 from settlements.crr import prior_rights, revenue
 from settlements.crr.conduct import Terms
 from settlements.crr.credit import read_adders, read_limits
-from settlements.crr.holdings import holders_spelt_as
 from settlements.crr.network import POINTS, Network, read_network
 from settlements.errors import InputError, some_of
 from settlements.formats.cells import has_header
 from settlements.formats.limits import STORED, limited_to
+from settlements.formats.participants import spelt_like
 from settlements.formats.sources import Source
 from settlements.rulebook import Rules
 
@@ -75,7 +75,7 @@ def network_of(auction: CrrAuction, with_contingencies: bool = False) -> Network
 
 def terms_of(auction: CrrAuction, with_contingencies: bool = False) -> Terms:
     """Without its credit limits and path adders."""
-    as_registered = holders_spelt_as(Participant.objects.values_list("code", flat=True))
+    as_registered = spelt_like("account_holder", Participant.objects.values_list("code", flat=True))
     pcrrs = latest(auction, PCRRS)
     return Terms(
         auction.name,

@@ -3,7 +3,8 @@
 import polars as pl
 
 from settlements.charges.formulas import Term
-from settlements.charges.lines import KEY, MONEY, spelt_like
+from settlements.charges.lines import KEY, MONEY
+from settlements.formats.participants import spelt_like
 
 TERMS = (Term("CALCULATED", "$", "The formula's amount, where staff have set another", "adjustments"),)
 SET_BY_STAFF = "Set by staff: "

@@ -5,12 +5,11 @@ from collections.abc import Callable, Sequence
 import polars as pl
 
 from settlements.charges import fees, layouts, zonal_table
-from settlements.charges.lines import spelt_like
 from settlements.charges.prices import is_price_file, read_prices
 from settlements.dispatch.inputs.offers import ENERGY, rising_points
 from settlements.errors import Gathering, some_of
 from settlements.formats.layout import Layout, squash
-from settlements.formats.participants import check_codes
+from settlements.formats.participants import check_codes, spelt_like
 from settlements.formats.sources import Source
 from settlements.formats.table import PLACE, checked_in_full, read_table, refuse_off_quarter_hour, refuse_rows
 from settlements.performance.layouts import YES

@@ -73,14 +73,6 @@ def gathered(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([NO_LINES, *parts], how="diagonal")
 
 
-def spelt_like(column: str, names: Iterable[str]) -> pl.Expr:
-    """The column, with each of `names` in that letter case."""
-    spellings = {name.upper(): name for name in names}
-    if not spellings:
-        return pl.col(column)
-    return pl.col(column).str.to_uppercase().replace_strict(spellings, default=pl.col(column))
-
-
 def money(cents: Ints, known: Flags | None = None) -> pl.Series:
     """A decimal is stored as its whole cents in 128 bits, so no arithmetic is needed."""
     halves = np.column_stack([cents, cents >> 63]).astype("<i8")

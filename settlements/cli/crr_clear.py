@@ -24,6 +24,7 @@ from settlements.crr.result_files import read_auction
 from settlements.crr.result_zip import result_zip
 from settlements.crr.summary import awarded_value, summary
 from settlements.errors import InputError
+from settlements.formats.participants import spelt_like
 from settlements.formats.sources import read_path, read_paths
 from settlements.formats.times import MONTHS
 from settlements.rulebook import Rulebook, Rules
@@ -109,7 +110,7 @@ def _terms(
         notes.append("No holdings were given, so each offer is taken to be of a CRR that is outstanding.")
     name = _name(options.name, xml_name, months)
     limits = read_limits(read_path(options.credit)) if options.credit else LIMIT_SCHEMA.to_frame()
-    as_in_bids = holdings.holders_spelt_as(bids.rows["account_holder"].unique())
+    as_in_bids = spelt_like("account_holder", bids.rows["account_holder"].unique())
     terms = Terms(
         name,
         months,

@@ -1,12 +1,13 @@
 """Who holds which CRRs, month by month, after a series of auctions."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 
 import polars as pl
 
 from settlements.crr.auction import FACTOR, MW, PATH, PRICE, Auction, base_loading_key
+from settlements.formats.participants import spelt_like
 
 SCHEMA = pl.Schema(
     {
@@ -28,17 +29,10 @@ def holdings(auctions: Sequence[Auction], months: Collection[date]) -> pl.DataFr
     """`auctions` come in the order in which they were imported or published."""
     sold = [(auction, auction.months()) for auction in auctions]
     parts = [_of_month([each for each in sold if month in each[1]], month) for month in months]
-    as_last_spelt = holders_spelt_as(name for auction in auctions for name in auction.account_holders())
+    holders = (name for auction in auctions for name in auction.account_holders())
+    as_last_spelt = spelt_like("account_holder", holders)
     held = pl.concat([SCHEMA.to_frame(), *parts]).with_columns(as_last_spelt)
     return held.sort("month", "account_holder", "crr_id", "time_of_use", maintain_order=True)
-
-
-def holders_spelt_as(names: Iterable[str]) -> pl.Expr:
-    """`account_holder` in the letter case of `names`, so that tables from different sources join."""
-    spellings = {name.upper(): name for name in names}
-    return _UPPER_CASE_HOLDER.replace_strict(
-        spellings, default=pl.col("account_holder"), return_dtype=pl.String
-    )
 
 
 def as_held(rows: pl.DataFrame, auction: str = "", number: int = 0) -> pl.DataFrame:
