@@ -2,8 +2,6 @@
 
 import logging
 
-from django.db.models import Q
-
 from portal.config.celery import CATCH_UP
 from portal.example import afterwards, recent_days, scenarios
 from portal.example.feed import first_day
@@ -14,8 +12,9 @@ from portal.participants.access import Topic
 from portal.runs.models import UNFINISHED, Run
 from settlements.errors import InputError
 
+_SCENARIO_STEPS = (scenarios.feed_scenarios, scenarios.deliver_late_meter_data, scenarios.ask_what_if)
 _STEPS = (
-    *(scenarios.feed_scenarios, scenarios.deliver_late_meter_data, scenarios.ask_what_if),
+    *_SCENARIO_STEPS,
     *(recent_days.feed_due_days, recent_days.waive_lost_telemetry),
     *(afterwards.correct_a_price, afterwards.file_disputes, afterwards.grant_a_dispute),
     afterwards.upload_a_bill,
@@ -25,16 +24,17 @@ logger = logging.getLogger(__name__)
 
 
 def take_next_step(example: ExampleMarket) -> bool:
-    """A step builds on the Runs of those before it, and none holds up the opening or a catch-up."""
+    """A step builds on the Runs of those before it, and none holds up the opening's month."""
     runs = Run.objects.filter(simulated=True)
-    earlier = Q(topic__in=[Topic.PERFORMANCE, Topic.SETTLEMENT]) | Q(queue=CATCH_UP)
+    unfinished = runs.filter(status__in=UNFINISHED)
     if (
         not runs.filter(kind=MONTHLY.kind, subject=f"{first_day(example):%Y-%m}").exists()
-        or runs.filter(earlier, status__in=UNFINISHED).exists()
-        or missed_intervals(simulated=True)
+        or unfinished.filter(topic__in=[Topic.PERFORMANCE, Topic.SETTLEMENT]).exists()
     ):
         return False
-    for step in _STEPS:
+    # Recent days read the posted prices. The scenarios bring their own, and need not wait for a catch-up.
+    is_catching_up = unfinished.filter(queue=CATCH_UP).exists() or missed_intervals(simulated=True)
+    for step in _SCENARIO_STEPS if is_catching_up else _STEPS:
         try:
             if step(example):
                 return True

@@ -43,7 +43,6 @@ def standing(user):
 
 def test_it_fills_in_once_and_every_scenario_can_be_recalculated(db, clock, monkeypatch, tmp_path):
     clock.move_to((day_start(TODAY) + 12 * HOUR).timestamp())
-    monkeypatch.setattr(statements, "missed_intervals", lambda simulated: [])
     monkeypatch.setattr(recent_days, "LOOK_BACK", TODAY - LOSING[0])
     example = open_example(SEED, OwnNetwork((three_bus(),), all_contingencies=False))
     demo_logins()
@@ -55,6 +54,10 @@ def test_it_fills_in_once_and_every_scenario_can_be_recalculated(db, clock, monk
 
     for day in LOSING:
         submit("gredp", telemetry_files(feed.world_of(example), day), simulated=True)
+    fill_in(example)
+    assert set(standing(user)) == set(DAYS), "only the recent days wait for the six hours of prices"
+
+    monkeypatch.setattr(statements, "missed_intervals", lambda simulated: [])
     fill_in(example)
     own = standing(user)
     assert set(own) == {*DAYS, FINAL, LOSING[0]}

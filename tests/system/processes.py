@@ -15,12 +15,14 @@ from urllib.parse import urlsplit
 import psutil
 
 COMMAND = Path(sys.executable).with_name("nodal-mis")
+PATIENCE = 400
+"""Seconds to allow for minutes' worth of work, on cores that other tests share."""
 
 
 def eventually(check, seconds=120):
     deadline = time.monotonic() + seconds
     while not (result := check()):
-        assert time.monotonic() < deadline, "timed out"
+        assert time.monotonic() < deadline, f"{check} did not come true in {seconds} s"
         time.sleep(0.3)
     return result
 
@@ -91,7 +93,7 @@ class Installation:
 
         self.supervisor = psutil.Process(process.pid)
         try:
-            self.port = int(eventually(ready, 400)[1])
+            self.port = int(eventually(ready, PATIENCE)[1])
             if arguments[0] == "web":
                 eventually(self._answers)
             started = self.processes()

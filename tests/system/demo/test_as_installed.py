@@ -7,7 +7,7 @@ import pytest
 
 from tests.samples import save, three_bus
 from tests.system.demo.conftest import SIMULATED
-from tests.system.processes import eventually
+from tests.system.processes import PATIENCE, eventually
 
 pytestmark = pytest.mark.slow
 
@@ -33,11 +33,13 @@ def test_a_git_install_runs_it_on_a_users_own_case_and_restarts(from_git):
 def test_it_opens_with_six_hours_an_auction_and_a_month(demo):
     monitor = demo.demo_logins()["monitor"]["token"]
     feed = partial(demo.results, "/api/v1/feed/?limit=1000", monitor)
-    assert {"lmps", "projected-lmps", "crr-awards", "gredp-monthly", "security-summary", "statements"} < {
-        each["report"] for each in feed()
-    }
-    eventually(lambda: {each["report"] for each in feed()} == set(SIMULATED))
+    posted = {each["report"] for each in feed()}
+    opening = {"lmps", "projected-lmps", "crr-awards", "gredp-monthly", "security-summary", "statements"}
+    assert opening < posted
+    for slug in sorted(set(SIMULATED) - posted):
+        eventually(partial(demo.results, f"/api/v1/postings/?report={slug}", monitor), PATIENCE)
     postings = feed()
+    assert {each["report"] for each in postings} == set(SIMULATED)
     assert {each["provenance"] for each in postings} == {"simulated"}
     assert len(demo.rows("lmps", filters="settlement_point=HB_METRO")) >= 73
     assert demo.rows("shadow-prices")
